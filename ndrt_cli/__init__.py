@@ -1,0 +1,31 @@
+"""Nonnegative sparse recovery. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ndrt_cli.estimator import SparseNonnegativeRegressor as SparseNonnegativeRegressor
+    from ndrt_cli.solvers.recover import recover
+    from ndrt_cli.solvers.result import Result, StopReason
+
+__version__ = "0.1.0"
+
+# SparseNonnegativeRegressor is public too. It is left out so that `import *` needs no extra.
+__all__ = ["Result", "StopReason", "recover"]
+
+_HOMES = {
+    "Result": "solvers.result",
+    "SparseNonnegativeRegressor": "estimator",
+    "StopReason": "solvers.result",
+    "recover": "solvers.recover",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,40 @@
+"""The two kinds of failure that users see, and helpers to word them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input or usage. The command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A failure while running. The command line exits with 1."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Word the refusal of `name`, suggesting the nearest known one."""
+    names = list(known)
+    nearest = get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return f"unknown {what} {name!r}; {hint}"
+
+
+def some(names: Iterable[object], most: int = 8) -> str:
+    """List the first few names and count the rest."""
+    shown = [repr(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module!r}: install ndrt with its {extra!r} extra "
+            f'(in a clone: pip install ".[{extra}]")'
+        ) from error

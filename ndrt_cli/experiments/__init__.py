@@ -1,0 +1,1 @@
+"""Config → instances → trials → stored rows → summaries."""

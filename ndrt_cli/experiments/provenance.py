@@ -1,0 +1,53 @@
+"""What produced a run's rows: code, libraries and hardware. It holds no path or host name."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+import ndrt_cli
+import ndrt_cli.solvers.linalg.vectors  # loads the BLAS libraries that are reported below
+
+
+def describe_machine() -> dict[str, Any]:
+    fields = ("internal_api", "version", "architecture")
+    blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return {
+        "version": ndrt_cli.__version__,
+        "commit": _commit(),
+        "libraries": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in ("numpy", "scipy")},
+        "blas": sorted(" ".join(str(pool.get(field, "")) for field in fields) for pool in blas),
+        "cpu": cpu_name(),
+    }
+
+
+def cpu_name() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _commit() -> str | None:
+    """The commit of a clone or of a `git+` install. A wheel has none."""
+    root = Path(ndrt_cli.__file__).parent.parent
+    with suppress(OSError, subprocess.SubprocessError, KeyError, metadata.PackageNotFoundError):
+        if not (root / ".git").exists():
+            origin = metadata.distribution("ndrt").read_text("direct_url.json")
+            return str(json.loads(origin or "{}")["vcs_info"]["commit_id"])
+        changed = _git(root, "status", "--porcelain", "--untracked-files=no", "ndrt_cli")
+        return _git(root, "rev-parse", "HEAD") + ("-modified" if changed else "")
+    return None
+
+
+def _git(root: Path, *arguments: str) -> str:
+    command = ["git", "--no-optional-locks", *arguments]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True, timeout=10)
+    return done.stdout.strip()

@@ -1,0 +1,16 @@
+"""Newton-direction-based ReLU-thresholding: Algorithm 1 of arXiv:2602.15880."""
+
+from ndrt_cli.solvers.problem import Iterates, Problem
+from ndrt_cli.solvers.working_set import WorkingSet
+
+
+def ndrt(problem: Problem, *, step: float = 2.0, eps: float = 0.1) -> Iterates:
+    """x ← H_k(Ψ(x + λ(AᵀA + εI)⁻¹Aᵀr))."""
+    newton = problem.A.newton(eps)
+    shortcut = WorkingSet(problem, newton, step)
+    point = problem.start
+    while True:
+        u = point.x + step * newton.at(point.r)
+        point = problem.threshold(u)
+        yield point
+        point = yield from shortcut.run_ahead(point)

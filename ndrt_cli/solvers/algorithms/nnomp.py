@@ -1,0 +1,26 @@
+"""Nonnegative orthogonal matching pursuit, a baseline of the paper."""
+
+import numpy as np
+
+from ndrt_cli.solvers.active_set import GrowingFitter
+from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.problem import Iterates, Problem
+from ndrt_cli.solvers.result import StopReason
+
+
+def nnomp(problem: Problem, *, nnls: str = "exact") -> Iterates:
+    """k times: choose the unused column with the largest positive aⱼᵀr, then NNLS on all chosen."""
+    can_update = nnls == "exact" and problem.A.can_hold(problem.k)
+    fit = GrowingFitter(problem) if can_update else Fitter(problem, nnls)
+    chosen = np.empty(0, dtype=np.intp)
+    point = problem.zero
+    for _ in range(problem.k):
+        correlations = problem.A.rmatvec(point.r)
+        correlations[chosen] = 0.0
+        j = correlations.argmax()
+        if not correlations[j] > 0:
+            return StopReason.STATIONARY
+        chosen = np.append(chosen, j)
+        point = fit.nnls(chosen)
+        yield point
+    return StopReason.COMPLETED

@@ -1,0 +1,22 @@
+"""Nonnegative subspace pursuit, a baseline of the paper."""
+
+import numpy as np
+
+from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.linalg.vectors import largest
+from ndrt_cli.solvers.problem import Iterates, Problem
+from ndrt_cli.solvers.result import StopReason
+
+
+def nnsp(problem: Problem, *, nnls: str = "exact") -> Iterates:
+    """Merge the support with L_k(Ψ(Aᵀr)), NNLS, keep the k largest, NNLS; while ‖r‖ falls."""
+    k = problem.k
+    fit = Fitter(problem, nnls)
+    point = problem.zero if problem.x0 is None else problem.threshold(problem.x0)
+    while True:
+        merged = np.union1d(point.support, largest(problem.A.rmatvec(point.r), k))
+        pruned = fit.nnls(largest(fit.nnls(merged).x, k))
+        if not pruned.residual_norm < point.residual_norm:
+            return StopReason.STATIONARY
+        point = pruned
+        yield point

@@ -1,0 +1,15 @@
+"""ReLU-based hard thresholding pursuit, a baseline of the paper."""
+
+from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.linalg.vectors import largest
+from ndrt_cli.solvers.problem import Iterates, Problem
+
+
+def rhtp(problem: Problem, *, step: float = 1.6) -> Iterates:
+    """S = L_k(Ψ(x + λAᵀr)), then x ← Ψ(least squares on S)."""
+    fit = Fitter(problem)
+    point = problem.start
+    while True:
+        u = point.x + step * problem.A.rmatvec(point.r)
+        point = fit.clipped_least_squares(largest(u, problem.k))
+        yield point

@@ -1,0 +1,106 @@
+"""A dense matrix, used in place: column scaling is applied to vectors, not to a copy."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.linalg import blas, lapack, svd
+
+from ndrt_cli.errors import InputError
+from ndrt_cli.solvers.linalg.matrix import Direction, Matrix, units_of
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, row_norms
+
+_SAFE_NORMS = (1e-100, 1e100)  # within these, squares and products stay far from overflow
+_PANEL = 512  # rows or columns scaled at a time
+_WORST_NEWTON_CONDITION = 1e10
+
+
+class DenseMatrix(Matrix):
+    def __init__(self, array: Array, normalize: bool) -> None:
+        super().__init__((array.shape[0], array.shape[1]))
+        norms = row_norms(array.T)
+        extreme = ~((norms > _SAFE_NORMS[0]) & (norms < _SAFE_NORMS[1]))
+        if extreme.any():
+            norms[extreme] = _careful_norms(array, np.flatnonzero(extreme))
+        self.units = units_of(norms, normalize)
+        self.column_norms = norms / self.units
+        self._array = array
+        self._scale = 1 / self.units if normalize else None
+        if normalize and norms[extreme].any():
+            self._array, self._scale = array / self.units, None
+        self._newton: dict[float, Direction] = {}
+
+    def matvec(self, x: Array) -> Array:
+        return self._array @ (x if self._scale is None else x * self._scale)
+
+    def rmatvec(self, r: Array) -> Array:
+        product = r @ self._array
+        return product if self._scale is None else product * self._scale
+
+    def columns(self, indices: Indices) -> Array:
+        if self._array.flags.f_contiguous:
+            rows = self._array.T.take(indices, axis=0)
+        else:
+            rows = np.ascontiguousarray(self._array.take(indices, axis=1).T)
+        if self._scale is not None:
+            rows *= self._scale[indices, None]
+        return rows
+
+    def can_hold(self, count: int) -> bool:
+        return count**2 <= max(4 * self._array.size, 2**24)  # their Gram matrix is the burden
+
+    def gradient(self) -> Direction:
+        return Direction(self.rmatvec, weigh=np.asarray)
+
+    def newton(self, eps: float) -> Direction:
+        if eps not in self._newton:
+            self._newton[eps] = self._factor_newton(eps)
+        return self._newton[eps]
+
+    @cached_property
+    def gram(self) -> Array:
+        size = min(self.m, self.n)
+        gram = np.zeros((size, size), order="F")
+        length = max(self.m, self.n)
+        width = length if self._scale is None else _PANEL
+        for start in range(0, length, width):
+            part = slice(start, start + width)
+            panel = self._array[:, part] if self.is_wide else self._array[part]
+            if self._scale is not None:
+                panel = panel * (self._scale[part] if self.is_wide else self._scale)
+            flip = not panel.flags.f_contiguous  # BLAS takes Fortran order without a copy
+            gram = blas.dsyrk(
+                1.0, panel.T if flip else panel, 1.0, gram, flip == self.is_wide, 1, True
+            )
+        return gram
+
+    def _factor_newton(self, eps: float) -> Direction:
+        """Factor on the smaller side, by (AᵀA + εI)⁻¹Aᵀ = Aᵀ(AAᵀ + εI)⁻¹."""
+        shifted = self.gram.copy(order="F")
+        shifted[np.diag_indices_from(shifted)] += eps
+        largest = shifted.diagonal().max()
+        factor, failed = lapack.dpotrf(shifted, lower=True, clean=False, overwrite_a=True)
+        if failed or not factor.diagonal().min() ** 2 * _WORST_NEWTON_CONDITION > largest:
+            U, s, Vt = svd(self.columns(np.arange(self.n)).T, full_matrices=False)
+            gain = np.where(s > 1e-15 * s[0], 1 / (s + eps / s), 0.0)
+            return Direction(lambda r: ((r @ U) * gain) @ Vt)
+        solve = partial(cholesky_solve, factor)
+        if self.is_wide:
+            return Direction(lambda r: self.rmatvec(solve(r)), weigh=solve)
+        return Direction(lambda r: solve(self.rmatvec(r)))
+
+
+def cholesky_solve(factor: Array, v: Array) -> Array:
+    """(LLᵀ)⁻¹v for a vector or for each row of a 2-D array, given the lower factor L."""
+    if v.ndim == 1:
+        return blas.dtrsv(factor, blas.dtrsv(factor, v, lower=1), lower=1, trans=1)
+    return lapack.dpotrs(factor, v.T, lower=1)[0].T
+
+
+def _careful_norms(array: Array, indices: Indices) -> Array:
+    """Column norms whose squares are out of range. A NaN or an infinity shows up here too."""
+    columns = array[:, indices]
+    if not np.isfinite(columns).all():
+        i, j = np.argwhere(~np.isfinite(columns))[0]
+        raise InputError(f"A must be finite, but A[{i}, {indices[j]}] is {columns[i, j]}")
+    peaks = units_of(np.abs(columns).max(axis=0), normalize=True)
+    return peaks * row_norms((columns / peaks).T)

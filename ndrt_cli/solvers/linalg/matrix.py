@@ -1,0 +1,83 @@
+"""What the algorithms need from A, whichever way it is stored."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ndrt_cli.solvers.linalg.vectors import Array, Indices
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A search direction d(r).
+
+    Where d(r) = AᵀWr for a symmetric W that is cheap to apply, `weigh` applies W to each row of
+    its argument. That is what lets a `WorkingSet` run ahead.
+    """
+
+    at: Callable[[Array], Array]
+    weigh: Callable[[Array], Array] | None = None
+
+
+class Matrix(ABC):
+    """An m × n matrix that caches all work which depends on it alone.
+
+    It stands for the caller's matrix with each column divided by its entry of `units`.
+    """
+
+    units: Array
+    column_norms: Array
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.m, self.n = shape
+
+    @abstractmethod
+    def matvec(self, x: Array) -> Array:
+        """Ax."""
+
+    @abstractmethod
+    def rmatvec(self, r: Array) -> Array:
+        """Aᵀr, for a vector or for each row of a 2-D array."""
+
+    @abstractmethod
+    def columns(self, indices: Indices) -> Array:
+        """The chosen columns, as the rows of a new C-ordered array."""
+
+    @abstractmethod
+    def can_hold(self, count: int) -> bool:
+        """Whether `count` columns may be held as a dense array."""
+
+    @abstractmethod
+    def gradient(self) -> Direction:
+        """r ↦ Aᵀr."""
+
+    @abstractmethod
+    def newton(self, eps: float) -> Direction:
+        """r ↦ (AᵀA + εI)⁻¹Aᵀr."""
+
+    @property
+    @abstractmethod
+    def gram(self) -> Array | None:
+        """The lower triangle of the smaller of AAᵀ and AᵀA, or None if it is too large to hold."""
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array] | None:
+        """The nonzero eigenvalues of `gram` and their eigenvectors, one a row."""
+        if self.gram is None:
+            return None
+        values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
+        nonzero = values > 1e-14 * values[-1]
+        return values[nonzero], np.ascontiguousarray(vectors.T[nonzero])
+
+    @property
+    def is_wide(self) -> bool:
+        return self.m <= self.n
+
+
+def units_of(norms: Array, normalize: bool) -> Array:
+    """What to divide the columns by. A zero column stays as it is."""
+    return np.where(norms > 0, norms, 1.0) if normalize else np.ones_like(norms)

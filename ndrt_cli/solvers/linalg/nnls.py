@@ -1,0 +1,74 @@
+"""Methods for min ‖y − Bw‖ over w ≥ 0."""
+
+import numpy as np
+
+from ndrt_cli.solvers.linalg.normal import NormalEquations, UnreliableError
+from ndrt_cli.solvers.linalg.vectors import Array, Mask, norm, row_norms
+
+_ROUNDING = 1e-13
+_PATIENCE = 5
+
+
+def block_pivoting(equations: NormalEquations, free: Mask) -> tuple[Array, Mask]:
+    """Exact NNLS from a guess of the positive entries (Júdice and Pires, 1994).
+
+    Each round solves on the free set and flips every unknown that breaks a KKT condition.
+    Returns w and the final free set, or raises UnreliableError once the count stops falling.
+    """
+    b = equations.b
+    fewest, patience = b.size + 1, _PATIENCE
+    while patience:
+        w = equations.solve(free, b)
+        descent = b - equations.times(w)
+        wrong = np.where(free, w < -_ROUNDING * w.max(), descent > _ROUNDING * np.abs(b).max())
+        count = int(np.count_nonzero(wrong))
+        if not count:
+            return w, free
+        fewest, patience = (count, _PATIENCE) if count < fewest else (fewest, patience - 1)
+        free = free ^ wrong
+    raise UnreliableError
+
+
+def accelerated_projection(equations: NormalEquations, start: Array, steps: int) -> Array:
+    """Approximate NNLS by projected gradient steps with momentum, restarted when it misleads."""
+    probe = equations.b
+    for _ in range(8):
+        probe = equations.times(probe / (norm(probe) or 1.0))
+    step = 1 / (1.1 * norm(probe) or 1.0)
+    w = ahead = start
+    age = 0
+    for _ in range(steps):
+        moved = np.maximum(ahead + step * (equations.b - equations.times(ahead)), 0.0)
+        change = moved - w
+        age = 0 if (ahead - moved) @ change > 0 else age + 1
+        w, ahead = moved, moved + age / (age + 3) * change
+    return w
+
+
+def gradient_projection(equations: NormalEquations) -> Array:
+    """The paper's approximate NNLS (§4.1), with its constants."""
+    longest_step, most_steps, eta_1, eta_2 = 0.6, 300, 1e-6, 1e-8
+    w = np.zeros(equations.b.size)
+    for _ in range(most_steps):
+        d = equations.b - equations.times(w)
+        d[(d < 0) & (w < eta_1)] = 0.0
+        falling = d < 0
+        beta = -(w[falling] / d[falling]).max(initial=-longest_step)
+        w += beta * d
+        if beta * norm(d) < eta_2:
+            break
+    return np.maximum(w, 0.0)
+
+
+def lawson_hanson(rows: Array, y: Array) -> Array:
+    """Exact NNLS by Householder reflections, for any shape, rank or conditioning of B = rowsᵀ."""
+    from scipy.optimize import nnls  # slow to import, and most runs never get here
+
+    peaks = np.abs(rows).max(axis=1, initial=0.0)
+    used, size = np.flatnonzero(peaks), norm(y)
+    w = np.zeros(len(rows))
+    if used.size and size:  # SciPy 1.17 aborts the process on a matrix without columns
+        B = rows[used].T / peaks[used]
+        order = np.argsort(-row_norms(B), kind="stable")  # reflections want heavy rows first
+        w[used] = nnls(B[order], y[order] / size, maxiter=30 * used.size)[0] * size / peaks[used]
+    return w

@@ -1,0 +1,31 @@
+"""How many BLAS threads a solve gets."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from ndrt_cli.solvers.linalg.dense import DenseMatrix
+from ndrt_cli.solvers.linalg.matrix import Matrix
+
+_THREADS_PAY_FROM = 10**7  # entries of a dense A
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def blas_threads_for(A: Matrix) -> AbstractContextManager[Any]:
+    """One thread, unless A is large.
+
+    NumPy and SciPy each bring a BLAS with its own spinning threads. Short calls that alternate
+    between the two make them fight over the cores.
+    """
+    large = isinstance(A, DenseMatrix) and A.m * A.n >= _THREADS_PAY_FROM
+    return nullcontext() if large else one_blas_thread()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,31 @@
+"""Array types, and the paper's operators on vectors."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.blas import dnrm2
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def norm(v: Array) -> float:
+    """‖v‖₂, without overflow or underflow on the way."""
+    return float(dnrm2(v)) if v.size else 0.0
+
+
+def row_norms(rows: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
+
+
+def largest(u: Array, k: int) -> Indices:
+    """L_k(Ψ(u)): the sorted positions of the k largest positive entries, or of all if fewer."""
+    top = np.argpartition(u, -k)[-k:] if k < u.size else np.arange(u.size)
+    return np.sort(top[u[top] > 0])
+
+
+def scatter(values: Array, positions: Indices, size: int) -> Array:
+    """The vector with `values` at `positions` and zeros elsewhere."""
+    x = np.zeros(size)
+    x[positions] = values
+    return x

@@ -1,0 +1,104 @@
+"""The six algorithms written out plainly, as the standard that the shipped ones are held to.
+
+Each takes A, y and k and yields its iterates. Nothing here comes from `ndrt_cli`.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls as scipy_nnls
+
+
+def top(u, k):
+    """The positions of the k largest positive entries."""
+    best = np.argpartition(-u, min(k, len(u) - 1))[:k]
+    return np.sort(best[u[best] > 0])
+
+
+def embed(values, support, n):
+    x = np.zeros(n)
+    x[support] = values
+    return x
+
+
+def exact(B, y):
+    return scipy_nnls(B, y, maxiter=30 * B.shape[1])[0] if B.shape[1] else np.zeros(0)
+
+
+def gradient_projection(B, y):
+    w = np.zeros(B.shape[1])
+    for _ in range(300):
+        a = B.T @ (y - B @ w)
+        d = np.where((a < 0) & (np.abs(w) < 1e-6), 0.0, a)
+        beta = min(0.6, -max(w[d < 0] / d[d < 0], default=-math.inf))
+        w, before = w + beta * d, w
+        if np.linalg.norm(w - before) < 1e-8:
+            break
+    return np.maximum(w, 0)
+
+
+def inverse_newton(A, eps):
+    """The direction to the letter, with its n × n inverse."""
+    inverse = np.linalg.inv(A.T @ A + eps * np.eye(A.shape[1]))
+    return lambda r: inverse @ (A.T @ r)
+
+
+def thresholding(A, y, k, direction, step, update):
+    """Yields x and its residual."""
+    x, r = np.zeros(A.shape[1]), y
+    while True:
+        u = x + step * direction(r)
+        S = top(u, k)
+        x = embed(update(u, S), S, len(x))
+        r = y - A @ x
+        yield x, r
+
+
+def rht(A, y, k, step=None):
+    step = step or 0.6 - k / (2 * len(y))
+    return thresholding(A, y, k, lambda r: A.T @ r, step, lambda u, S: u[S])
+
+
+def rhtp(A, y, k, step=1.6):
+    def update(u, S):
+        return np.maximum(np.linalg.lstsq(A[:, S], y)[0], 0)
+
+    return thresholding(A, y, k, lambda r: A.T @ r, step, update)
+
+
+def ndrt(A, y, k, step=2.0, eps=0.1, newton=inverse_newton):
+    return thresholding(A, y, k, newton(A, eps), step, lambda u, S: u[S])
+
+
+def ndrtp(A, y, k, step=None, eps=0.5, nnls=exact, newton=inverse_newton):
+    step = step or math.ceil((1 + math.sqrt(A.shape[1] / A.shape[0])) ** 2)
+    return thresholding(A, y, k, newton(A, eps), step, lambda u, S: nnls(A[:, S], y))
+
+
+def nnomp(A, y, k, nnls=exact):
+    chosen, r = [], y
+    for _ in range(k):
+        correlations = A.T @ r
+        correlations[chosen] = -np.inf
+        if correlations.max() <= 0:
+            return
+        chosen.append(correlations.argmax())
+        x = embed(nnls(A[:, chosen], y), chosen, A.shape[1])
+        r = y - A @ x
+        yield x, r
+
+
+def nnsp(A, y, k, nnls=exact):
+    n = A.shape[1]
+    x, r = np.zeros(n), y
+    while True:
+        merged = np.union1d(np.flatnonzero(x), top(A.T @ r, k))
+        S = top(embed(nnls(A[:, merged], y), merged, n), k)
+        x = embed(nnls(A[:, S], y), S, n)
+        r, before = y - A @ x, r
+        if np.linalg.norm(r) >= np.linalg.norm(before):
+            return
+        yield x, r
+
+
+SIX = {f.__name__: f for f in (rht, rhtp, nnomp, nnsp, ndrt, ndrtp)}
