@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from ndrt_cli.errors import InputError
-from ndrt_cli.limits import require_memory
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.common.limits import require_memory
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
 from ndrt_cli.solvers.linalg.implicit import OperatorMatrix, SparseMatrix
 from ndrt_cli.solvers.linalg.matrix import Matrix

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ndrt_cli.limits import memory_limit, require_memory
+from ndrt_cli.common.limits import memory_limit, require_memory
 from ndrt_cli.solvers.linalg.implicit import OperatorMatrix
 from ndrt_cli.solvers.linalg.matrix import Matrix
 from ndrt_cli.solvers.linalg.vectors import Array
@@ -62,7 +62,7 @@ def _solve_all(
         elapsed, left = time.perf_counter() - began, len(signals) - done
         worthwhile = elapsed > _SAMPLE_SECONDS and elapsed / done * left > _WORKERS_PAY_FROM
         if may_hand_over and worthwhile and left > 1:
-            from ndrt_cli.workers import core_count, map_unordered
+            from ndrt_cli.common.workers import core_count, map_unordered
 
             room = memory_limit() // (32 * A.m * A.n) if A.can_hold(A.n) else left
             workers = min(jobs or core_count(), left, room)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ndrt_cli.errors import InputError
+from ndrt_cli.common.errors import InputError
 from ndrt_cli.solvers.arrays import as_matrix, as_signals, as_starts
 from ndrt_cli.solvers.auto import auto
 from ndrt_cli.solvers.batch import solve_columns
 from ndrt_cli.solvers.linalg.matrix import Matrix
-from ndrt_cli.solvers.linalg.threads import blas_threads_for
+from ndrt_cli.solvers.linalg.runtime import blas_threads_for
 from ndrt_cli.solvers.linalg.vectors import Array, norm
 from ndrt_cli.solvers.loop import Outcome
 from ndrt_cli.solvers.options import AUTO, check_count, check_name, check_options

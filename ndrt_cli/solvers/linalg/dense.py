@@ -5,8 +5,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.linalg import blas, lapack, svd
 
-from ndrt_cli.errors import InputError
-from ndrt_cli.solvers.linalg.matrix import Direction, Matrix, units_of
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.solvers.linalg.matrix import EUCLIDEAN, Direction, Matrix, Metric, units_of
+from ndrt_cli.solvers.linalg.screen import Screen
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, row_norms
 
 _SAFE_NORMS = (1e-100, 1e100)  # within these, squares and products stay far from overflow
@@ -49,12 +50,17 @@ class DenseMatrix(Matrix):
         return count**2 <= max(4 * self._array.size, 2**24)  # their Gram matrix is the burden
 
     def gradient(self) -> Direction:
-        return Direction(self.rmatvec, weigh=np.asarray)
+        return Direction(self.rmatvec, EUCLIDEAN)
 
     def newton(self, eps: float) -> Direction:
         if eps not in self._newton:
             self._newton[eps] = self._factor_newton(eps)
         return self._newton[eps]
+
+    @cached_property
+    def screen(self) -> Screen:
+        lengths = self.column_norms if self._scale is None else self.units
+        return Screen(self._array, units_of(lengths, normalize=True), self.column_norms)
 
     @cached_property
     def gram(self) -> Array:
@@ -85,15 +91,21 @@ class DenseMatrix(Matrix):
             return Direction(lambda r: ((r @ U) * gain) @ Vt)
         solve = partial(cholesky_solve, factor)
         if self.is_wide:
-            return Direction(lambda r: self.rmatvec(solve(r)), weigh=solve)
+            metric = Metric(partial(_solve_lower, factor, 0), partial(_solve_lower, factor, 1))
+            return Direction(lambda r: self.rmatvec(solve(r)), metric)
         return Direction(lambda r: solve(self.rmatvec(r)))
 
 
 def cholesky_solve(factor: Array, v: Array) -> Array:
-    """(LLᵀ)⁻¹v for a vector or for each row of a 2-D array, given the lower factor L."""
-    if v.ndim == 1:
-        return blas.dtrsv(factor, blas.dtrsv(factor, v, lower=1), lower=1, trans=1)
-    return lapack.dpotrs(factor, v.T, lower=1)[0].T
+    """(LLᵀ)⁻¹v, given the lower factor L."""
+    return blas.dtrsv(factor, blas.dtrsv(factor, v, lower=1), lower=1, trans=1)
+
+
+def _solve_lower(factor: Array, transpose: int, V: Array) -> Array:
+    """L⁻¹v or L⁻ᵀv, for a vector or for each row of a 2-D array."""
+    if V.ndim == 1:
+        return blas.dtrsv(factor, V, lower=1, trans=transpose)
+    return blas.dtrsm(1.0, factor, V.T, lower=1, trans_a=transpose).T
 
 
 def _careful_norms(array: Array, indices: Indices) -> Array:

@@ -1,24 +1,22 @@
 """A few columns of A and their Gram matrix, updated as the choice changes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ndrt_cli.solvers.linalg.matrix import Matrix
+from ndrt_cli.solvers.linalg.matrix import EUCLIDEAN, Matrix, Metric
 from ndrt_cli.solvers.linalg.vectors import Array, Indices
 
 
 class GramBlock:
-    """Holds `rows` = Bᵀ, `weighed` = BᵀW and `gram` = BᵀWB for the columns `indices` of A.
+    """Holds `rows` = Bᵀ, `whitened` = (FB)ᵀ and `gram` = (FB)ᵀFB for the columns `indices` of A.
 
-    W is the identity unless `weigh` is given.
+    F is that of the metric. Where it is the identity, the first two are one array.
     """
 
-    def __init__(self, A: Matrix, weigh: Callable[[Array], Array] = np.asarray) -> None:
-        self._A, self._weigh = A, weigh
+    def __init__(self, A: Matrix, metric: Metric = EUCLIDEAN) -> None:
+        self._A, self._whiten = A, None if metric is EUCLIDEAN else metric.whiten
         self._slots = np.full(A.n, -1)
         self.indices: Indices = np.empty(0, dtype=np.intp)
-        self.rows = self.weighed = np.empty((0, A.m))
+        self.rows = self.whitened = np.empty((0, A.m))
         self.gram = np.empty((0, 0))
 
     def holds(self, indices: Indices) -> bool:
@@ -40,27 +38,33 @@ class GramBlock:
         self._slots[self.indices] = np.arange(indices.size)
 
     def _replace(self, slots: Indices, entering: Indices) -> None:
-        rows = self._A.columns(entering)
-        weighed = self._weigh(rows)
-        self.indices[slots], self.rows[slots] = entering, rows
-        if self.weighed is not self.rows:
-            self.weighed[slots] = weighed
+        self.indices[slots] = entering
+        self.rows[slots] = new = self._A.columns(entering)
+        if self._whiten:
+            self.whitened[slots] = new = self._whiten(new)
         if 2 * slots.size > self.indices.size:
-            self.gram = self.weighed @ self.rows.T
+            self.gram = self.whitened @ self.whitened.T
         else:
-            self.gram[slots] = products = weighed @ self.rows.T
+            self.gram[slots] = products = new @ self.whitened.T
             self.gram[:, slots] = products.T
 
     def _rebuild(self, kept: Indices, entering: Indices) -> None:
-        rows = self._A.columns(entering)
-        weighed = self._weigh(rows) if entering.size else rows
-        old = self.rows[kept]
+        old, new = self.whitened[kept], self._A.columns(entering)
         self.indices = np.concatenate([self.indices[kept], entering])
-        self.rows = np.concatenate([old, rows])
-        unweighed = self._weigh is np.asarray
-        self.weighed = self.rows if unweighed else np.concatenate([self.weighed[kept], weighed])
-        across = weighed @ old.T
-        self.gram = np.block([[submatrix(self.gram, kept), across.T], [across, weighed @ rows.T]])
+        if self._whiten:
+            self.rows, new = _stack(self.rows[kept], new), self._whiten(new)
+        self.whitened = _stack(old, new)
+        if not self._whiten:
+            self.rows = self.whitened
+        if not kept.size:
+            self.gram = new @ new.T
+        else:
+            across = new @ old.T
+            self.gram = np.block([[submatrix(self.gram, kept), across.T], [across, new @ new.T]])
+
+
+def _stack(top: Array, bottom: Array) -> Array:
+    return np.concatenate([top, bottom]) if len(top) else bottom
 
 
 def submatrix(gram: Array, slots: Indices) -> Array:

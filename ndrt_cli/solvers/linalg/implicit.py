@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ndrt_cli.errors import InputError
+from ndrt_cli.common.errors import InputError
 from ndrt_cli.solvers.linalg.matrix import Direction, Matrix, units_of
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm, scatter
 
@@ -69,7 +69,7 @@ class SparseMatrix(ImplicitMatrix):
         return self._array @ x
 
     def rmatvec(self, r: Array) -> Array:
-        return (self._transpose @ r.T).T
+        return self._transpose @ r
 
     def columns(self, indices: Indices) -> Array:
         return self._transpose[indices].toarray()
@@ -93,8 +93,6 @@ class OperatorMatrix(ImplicitMatrix):
         return self._forward(x / self.units)
 
     def rmatvec(self, r: Array) -> Array:
-        if r.ndim == 2:
-            return np.array([self.rmatvec(row) for row in r]).reshape(-1, self.n)
         return self._adjoint(r) / self.units
 
     def columns(self, indices: Indices) -> Array:

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -11,16 +11,21 @@ from scipy.linalg import eigh
 from ndrt_cli.solvers.linalg.vectors import Array, Indices
 
 
-@dataclass(frozen=True)
-class Direction:
-    """A search direction d(r).
+class Metric(NamedTuple):
+    """A weighting FᵀF of residuals. Both functions take a vector, or an array row by row."""
 
-    Where d(r) = AᵀWr for a symmetric W that is cheap to apply, `weigh` applies W to each row of
-    its argument. That is what lets a `WorkingSet` run ahead.
-    """
+    whiten: Callable[[Array], Array]  # r ↦ Fr
+    finish: Callable[[Array], Array]  # z ↦ Fᵀz
+
+
+EUCLIDEAN = Metric(np.asarray, np.asarray)
+
+
+class Direction(NamedTuple):
+    """A search direction d(r). Where d(r) = AᵀFᵀFr for a cheap F, `metric` holds that F."""
 
     at: Callable[[Array], Array]
-    weigh: Callable[[Array], Array] | None = None
+    metric: Metric | None = None
 
 
 class Matrix(ABC):
@@ -41,7 +46,7 @@ class Matrix(ABC):
 
     @abstractmethod
     def rmatvec(self, r: Array) -> Array:
-        """Aᵀr, for a vector or for each row of a 2-D array."""
+        """Aᵀr."""
 
     @abstractmethod
     def columns(self, indices: Indices) -> Array:

@@ -1,15 +1,21 @@
-"""How many BLAS threads a solve gets."""
+"""Settings of the process that decide a solve's speed: BLAS threads and the allocator."""
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
 from ndrt_cli.solvers.linalg.matrix import Matrix
 
 _THREADS_PAY_FROM = 10**7  # entries of a dense A
+
+# glibc hands freed blocks back to the system, so each new work array would fault its pages in
+# again. Freeing one untouched block just under 32 MiB raises the size that it keeps for reuse
+# (the dynamic threshold of mallopt(3)). With other allocators this does nothing.
+np.empty(2**25 - 2**16, dtype=np.uint8)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import loky
 import psutil
 
-from ndrt_cli.errors import RunError
+from ndrt_cli.common.errors import RunError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from ndrt_cli.errors import InputError
+from ndrt_cli.common.errors import InputError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 2**24
