@@ -5,8 +5,9 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing
 from typing import Any, TypeVar
 
 import loky
@@ -31,7 +32,7 @@ def core_count() -> int:
 
 def map_unordered(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Yield `function(task)` as each finishes, from `jobs` processes with one BLAS thread each.
 
     Tasks in flight when a worker dies run again. Closing the iterator kills the workers.
@@ -40,9 +41,10 @@ def map_unordered(
     deaths = 0
     while waiting:
         try:
-            for outcome in _drain(function, waiting, jobs):
-                deaths = 0
-                yield outcome
+            with closing(_drain(function, waiting, jobs)) as outcomes:
+                for outcome in outcomes:
+                    deaths = 0
+                    yield outcome
         except BrokenExecutor as error:
             deaths += 1
             if deaths == _MOST_DEATHS_IN_A_ROW:
@@ -53,7 +55,7 @@ def map_unordered(
 
 def _drain(
     function: Callable[[Task], Outcome], waiting: deque[Task], jobs: int
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Work off `waiting` with one pool. Unfinished tasks go back into it."""
     pool = loky.ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(function, os.getpid()), env=_ONE_THREAD

@@ -26,7 +26,7 @@ class GrowingFitter:
         for _ in range(3 * support.size):  # a guard against cycling on rounding errors
             if not self._resting:
                 break
-            resting, r = np.array(self._resting), self._qr.residual
+            resting, r = np.array(self._resting), self._qr.clean_residual()
             descent = A.columns(resting) @ r / A.column_norms[resting]
             best = int(descent.argmax())
             if descent[best] <= _ROUNDING * norm(r) or not self._enter(self._resting.pop(best)):

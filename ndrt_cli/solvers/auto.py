@@ -1,1 +1,1 @@
-auto=None
+auto = None

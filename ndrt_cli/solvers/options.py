@@ -1,7 +1,7 @@
 """Check an algorithm's name and options, for `recover` and for sweep configs alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,14 +30,17 @@ def defaults_of(name: str) -> dict[str, Any]:
     return defaults if name == AUTO else ALGORITHMS[name].defaults | defaults
 
 
-def check_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """All options of algorithm `name`, with the given ones checked. None asks for the default."""
+def check_options(name: str, given: Mapping[str, Any], also: Iterable[str] = ()) -> dict[str, Any]:
+    """All options of algorithm `name`, with the given ones checked. None asks for the default.
+
+    `also` lists the caller's own keys, which a misspelt one may have meant.
+    """
     options = defaults_of(name)
     for option, value in given.items():
         if option not in options:
             owners = [other for other in NAMES if option in defaults_of(other)]
             if not owners:
-                raise InputError(unknown("option", option, options))
+                raise InputError(unknown("option", option, [*options, *also]))
             if value is not None:
                 raise InputError(
                     f"{name} has no option {option!r}; "

@@ -51,6 +51,11 @@ class UpdatedQR:
         self._z[:p] = self._Qt[:p] @ self._y
         self.residual = self._y - self._z[:p] @ self._Qt[:p]
 
+    def clean_residual(self) -> Array:
+        """The residual less its rounding errors along the columns, which swamp a small descent."""
+        Qt = self._Qt[: self.size]
+        return self.residual - (Qt @ self.residual) @ Qt
+
     def solve(self) -> Array:
         """The least-squares coefficients."""
         p = self.size

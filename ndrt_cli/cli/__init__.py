@@ -1,0 +1,1 @@
+"""One thin module a subcommand. Heavy imports happen only when it runs."""

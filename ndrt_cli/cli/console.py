@@ -1,0 +1,31 @@
+"""Everything but results goes to stderr."""
+
+import sys
+from typing import Any
+
+from ndrt_cli.common.labels import for_terminal
+
+
+def note(message: str) -> None:
+    print(for_terminal(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}")
+
+
+def progress_bar(total: int, unit: str, done: int = 0, delay: float = 0.0) -> Any:
+    """A bar whose time left rests on the mean pace. In a log it writes twice a minute."""
+    from tqdm import tqdm
+
+    interval = 0.2 if sys.stderr.isatty() else 30.0
+    return tqdm(
+        total=total,
+        initial=done,
+        unit=f" {unit}",
+        smoothing=0,
+        delay=delay,
+        mininterval=interval,
+        maxinterval=60,
+        dynamic_ncols=True,
+    )

@@ -1,0 +1,71 @@
+"""`ndrt sweep`."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ndrt_cli.cli.console import note, progress_bar, warn
+from ndrt_cli.common.errors import InputError, RunError
+from ndrt_cli.common.labels import for_terminal
+
+_RESUME = "Finished trials are saved; run the same command to resume"
+
+
+def sweep(
+    config: Annotated[
+        Path, typer.Option(help="A TOML file: as given, in ./configs, or shipped (noiseless.toml).")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder.  [default: results/<name>]")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, help="Worker processes.  [default: one a core]")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help="Trials for each k, in place of the config's.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+) -> None:
+    """Measure success rates and CPU times on random problems.
+
+    The same command resumes an unfinished run, and a larger --trials extends a finished one.
+    """
+    from ndrt_cli.experiments.backends import Backend, Cluster, Local
+    from ndrt_cli.experiments.config_files import load_config
+    from ndrt_cli.experiments.store import open_store
+    from ndrt_cli.experiments.sweep import missing_tasks, run_tasks
+
+    if scheduler is not None and jobs:
+        raise InputError("--jobs is for this machine; with --scheduler the cluster sets its size")
+    settings = load_config(config, trials)
+    folder = out or Path("results", settings.name)
+    began = time.monotonic()
+    backend: Backend = Local(settings, jobs) if scheduler is None else Cluster(scheduler, note)
+    with closing(backend), open_store(folder, settings) as store:
+        tasks = list(missing_tasks(settings, store))
+        count = sum(len(task.labels) for task in tasks)
+        try:
+            if tasks:
+                with progress_bar(settings.solves, "solves", settings.solves - count) as bar:
+                    run_tasks(tasks, store, backend, bar.update, warn)
+            store.finish()
+        except KeyboardInterrupt:
+            note(f"Interrupted. {_RESUME}.")
+            raise typer.Exit(130) from None
+        except (OSError, RunError) as error:
+            raise RunError(f"{error}. {_RESUME}") from error
+    if failed := [row for row in store.rows if row.error]:
+        first = failed[0]
+        raise RunError(
+            f"{len(failed)} solves raised an error and are left out of the rates. The first is "
+            f"{first.algorithm} at k = {first.k}, trial {first.trial}: {first.error}. "
+            f"{folder / 'trials.csv'} has them all; the same command tries them again"
+        )
+    elapsed = time.monotonic() - began
+    print(for_terminal(f"{folder}: {len(store.rows):,} solves, {count:,} new in {elapsed:.0f} s."))
+    print(for_terminal(f"Draw them with: ndrt plot {folder}"))

@@ -1,0 +1,37 @@
+"""Turn the bytes of a text file into text."""
+
+import codecs
+
+from ndrt_cli.common.errors import InputError
+
+_MARKS = (  # the UTF-32 mark starts with that of UTF-16, so it comes first
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
+)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Follow a byte-order mark, or try UTF-8 and then Windows-1252. Lines end in \\n afterwards."""
+    for candidate in [encoding] if encoding else _likely_encodings(data):
+        try:
+            text = data.decode(candidate)
+        except UnicodeError:
+            continue
+        except LookupError as error:
+            raise InputError(f"unknown encoding {encoding!r}") from error
+        if "\0" not in text:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"it is not {encoding or 'UTF-8, UTF-16 or Windows-1252'} text")
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    for marks, encoding in _MARKS:
+        if data.startswith(marks):
+            return [encoding]
+    head = data[:1000]
+    if 4 * head[1::2].count(0) > len(head):
+        return ["utf-16-le"]
+    if 4 * head[::2].count(0) > len(head):
+        return ["utf-16-be"]
+    return ["utf-8", "cp1252"]

@@ -1,0 +1,81 @@
+"""Where trials run: on this machine's cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any, Protocol
+
+from ndrt_cli.common.errors import InputError, RunError, import_extra
+from ndrt_cli.common.limits import memory_limit, require_memory
+from ndrt_cli.common.workers import core_count, map_unordered
+from ndrt_cli.experiments.config import Config
+from ndrt_cli.experiments.provenance import describe_machine
+from ndrt_cli.experiments.trials import Row, Task
+
+Work = Callable[[Task], list[Row]]
+
+_BYTES_AN_ENTRY = 32  # of A: itself, and the copies and factors of the hungriest solver
+_CONNECT_SECONDS = 10
+_TASKS_IN_FLIGHT = 2000
+
+
+class Backend(Protocol):
+    def machines(self) -> list[dict[str, Any]]:
+        """The provenance of each kind of worker."""
+
+    def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
+        """Yield each task's rows once, as they finish."""
+
+    def close(self) -> None: ...
+
+
+class Local:
+    def __init__(self, config: Config, jobs: int | None) -> None:
+        needed = _BYTES_AN_ENTRY * config.m * config.n
+        require_memory(needed, f"a trial with a {config.m:,} × {config.n:,} matrix")
+        self._jobs = jobs or max(1, min(core_count(), memory_limit() // needed))
+
+    def machines(self) -> list[dict[str, Any]]:
+        return [describe_machine() | {"backend": "local", "workers": self._jobs}]
+
+    def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
+        return map_unordered(work, tasks, min(self._jobs, len(tasks)))
+
+    def close(self) -> None:
+        """Nothing stays open between runs."""
+
+
+class Cluster:
+    """Dask runs a lost worker's tasks again elsewhere. Only this process touches the disk."""
+
+    def __init__(self, address: str, notify: Callable[[str], None]) -> None:
+        self._dask = import_extra("distributed", "cluster", "--scheduler")
+        try:
+            self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+        self._address, self._notify = address, notify
+
+    def machines(self) -> list[dict[str, Any]]:
+        if not self._client.nthreads():
+            self._notify(f"waiting for a worker to join {self._address}")
+            self._client.wait_for_workers(1)
+        try:
+            found = list(self._client.run(describe_machine).values())
+        except ImportError as error:
+            raise RunError(f"ndrt must be installed on the workers: {error}") from error
+        return [machine | {"backend": "dask", "workers": found.count(machine)} for machine in found]
+
+    def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
+        futures = (self._client.submit(work, task, pure=False) for task in tasks)
+        running = self._dask.as_completed(islice(futures, _TASKS_IN_FLIGHT))
+        try:
+            for future in running:
+                yield future.result()
+                future.release()
+                running.update(list(islice(futures, 1)))
+        except (OSError, CancelledError, self._dask.KilledWorker) as error:
+            raise RunError(f"the cluster at {self._address} failed: {error}") from error
+
+    def close(self) -> None:
+        self._client.close()

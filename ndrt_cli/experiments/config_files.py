@@ -1,0 +1,37 @@
+"""Find a config file and read it."""
+
+import tomllib
+from pathlib import Path
+
+from ndrt_cli.common.decoding import decode
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.experiments.config import Config, resolve
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def shipped_configs() -> Path:
+    """A wheel holds the configs inside the package; a clone holds them beside it."""
+    inside = _PACKAGE / "configs"
+    return inside if inside.is_dir() else _PACKAGE.parent / "configs"
+
+
+def find_config(given: Path) -> Path:
+    """Look for the path as given, then in ./configs, then among the shipped configs."""
+    for name in (given, Path(f"{given}.toml")):
+        for path in (name, "configs" / name, shipped_configs() / name):
+            if path.is_file():
+                return path
+    shipped = ", ".join(sorted(path.name for path in shipped_configs().glob("*.toml")))
+    raise InputError(f"config {given} not found here or in ./configs; shipped are {shipped}")
+
+
+def load_config(given: Path, trials: int | None = None) -> Config:
+    path = find_config(given)
+    try:
+        settings = {"name": path.stem} | tomllib.loads(decode(path.read_bytes()))
+        return resolve(settings if trials is None else settings | {"trials": trials})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {error}") from error

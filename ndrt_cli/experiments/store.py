@@ -1,0 +1,92 @@
+"""Write a run's folder so that an interruption at any moment loses no finished row."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ndrt_cli.common.atomic import csv_text, prepare_folder, write_text
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.experiments import runs
+from ndrt_cli.experiments.config import Config, differences, resolve
+from ndrt_cli.experiments.summary import format_summary, summarize
+from ndrt_cli.experiments.trials import Row
+
+
+class Store:
+    """A run that is open for writing. Rows with an error count as still to do."""
+
+    def __init__(self, folder: Path, config: Config) -> None:
+        self.folder = folder
+        run = _resume(folder, config) if runs.is_run(folder) else _begin(folder, config)
+        self.config, self.provenance = run.config, run.provenance
+        self._rows = {row.key: row for row in run.rows}
+
+    @property
+    def rows(self) -> list[Row]:
+        return list(self._rows.values())
+
+    def is_done(self, label: str, k: int, trial: int) -> bool:
+        row = self._rows.get((label, k, trial))
+        return row is not None and not row.error
+
+    def start(self, machines: list[dict[str, Any]]) -> None:
+        """Record who is about to work, and clear away a cut-off row and those to be retried."""
+        for machine in machines:
+            if machine not in self.provenance:
+                self.provenance.append(machine)
+        write_text(self.folder / runs.RECORD, runs.format_record(self.config, self.provenance))
+        self._rows = {key: row for key, row in self._rows.items() if not row.error}
+        self._rewrite_rows()
+
+    def append(self, rows: list[Row]) -> None:
+        with (self.folder / runs.TRIALS).open("ab") as file:
+            file.write(runs.format_rows(rows).encode())
+            file.flush()
+            os.fsync(file.fileno())
+        self._rows.update((row.key, row) for row in rows)
+
+    def finish(self) -> None:
+        """Put the rows in an order that does not depend on the workers, and summarise them."""
+        self._rewrite_rows()
+        write_text(self.folder / runs.SUMMARY, format_summary(summarize(self.config, self.rows)))
+
+    def _rewrite_rows(self) -> None:
+        rank = {curve.label: i for i, curve in enumerate(self.config.algorithm)}
+        rows = sorted(self.rows, key=lambda row: (row.k, row.trial, rank[row.algorithm]))
+        write_text(self.folder / runs.TRIALS, csv_text([Row._fields]) + runs.format_rows(rows))
+
+
+@contextmanager
+def open_store(folder: Path, config: Config) -> Iterator[Store]:
+    """Hold the folder against other sweeps. The system lets go of the lock if this one dies."""
+    prepare_folder(folder)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout as error:
+        raise InputError(f"{folder} is in use by another sweep") from error
+    try:
+        yield Store(folder, config)
+    finally:
+        lock.release()
+
+
+def _begin(folder: Path, config: Config) -> runs.Run:
+    for name in (runs.TRIALS, runs.SUMMARY):
+        if (folder / name).exists():
+            raise InputError(f"{folder} holds a {name} but no {runs.RECORD}; choose another --out")
+    return runs.Run(config, [], [])
+
+
+def _resume(folder: Path, config: Config) -> runs.Run:
+    run = runs.read_run(folder)
+    if changes := sorted(differences(resolve(run.config.model_dump()), config)):
+        raise InputError(
+            f"{folder} was made by a different config: {'; '.join(changes)}. Choose another --out"
+        )
+    trials = max(config.trials, run.config.trials)
+    return run._replace(config=config.model_copy(update={"trials": trials}))

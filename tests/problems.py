@@ -1,0 +1,49 @@
+"""Problems and checks that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ndrt_cli import StopReason
+from ndrt_cli.experiments.instances import draw
+from ndrt_cli.solvers.options import NAMES
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT.parent / "shared" / "data"
+
+every_algorithm = pytest.mark.parametrize("algorithm", NAMES)
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="the COSMIC and USGS files may not be redistributed"
+)
+
+
+def gaussian(m=60, n=150, k=5, trial=0, noise=0.0):
+    return draw(m, n, k, seed=7, trial=trial, noise=noise)
+
+
+def with_condition(m, n, condition, seed=0):
+    rng = np.random.default_rng(seed)
+    rank = min(m, n)
+    U, V = (np.linalg.qr(rng.standard_normal((size, rank)))[0] for size in (m, n))
+    return U * np.geomspace(1, 1 / condition, rank) @ V.T
+
+
+def peaks(m, n, width):
+    """Overlapping bell curves: a coherent dictionary, like a spectral library."""
+    return np.exp(-(((np.linspace(0, 1, m)[:, None] - np.linspace(0, 1, n)) / width) ** 2))
+
+
+def assert_contract(result, A, y, k):
+    x = result.x
+    assert x.dtype == np.float64 and x.shape == (A.shape[1],)
+    assert np.isfinite(x).all() and x.min() >= 0 and np.count_nonzero(x) <= k
+    assert list(result.support) == list(np.flatnonzero(x))
+    size = np.hypot.reduce(np.append(y, 0.0))
+    rounding = 1e-13 * (size + np.hypot.reduce(np.abs(A) @ x))
+    assert result.residual_norm == pytest.approx(
+        np.hypot.reduce(np.append(y - A @ x, 0.0)), rel=1e-9, abs=rounding
+    )
+    assert result.residual_norm <= size * (1 + 1e-12)
+    assert isinstance(result.stop_reason, StopReason)
+    assert result.converged == (result.stop_reason not in ("max_iter", "cycle", "diverged"))

@@ -1,0 +1,95 @@
+"""The shipped algorithms take the same steps as their literal transcriptions."""
+
+from itertools import islice, zip_longest
+
+import numpy as np
+import pytest
+
+from ndrt_cli.solvers.arrays import as_matrix
+from ndrt_cli.solvers.problem import Problem
+from ndrt_cli.solvers.registry import ALGORITHMS
+from ndrt_cli.solvers.working_set import WorkingSet
+from tests import literal
+from tests.problems import gaussian, peaks
+
+SIZES = {
+    "easy": (60, 200, 8),
+    "hard": (60, 200, 28),
+    "2k above m": (60, 200, 33),
+    "tall": (120, 50, 10),
+    "bordered factors": (260, 800, 135),
+}
+
+
+def assert_same_iterates(name, A, y, k, options=None, literal_options=None, normalize=False):
+    problem = Problem(as_matrix(A, normalize), y, k, tol=0.0)
+    ours = ALGORITHMS[name].iterates(problem, **options or {})
+    plain = literal.SIX[name](A / problem.A.units, y, k, **literal_options or options or {})
+    steps = 300 if name in ("rht", "ndrt", "nnomp") else 20
+    compared, x = 0, np.zeros(A.shape[1])
+    for point, expected in islice(zip_longest(ours, plain), steps):
+        if point is None or expected is None:  # NNSP may tell a last tie apart by rounding
+            extra = expected[0] if point is None else point.x
+            np.testing.assert_allclose(extra, x, atol=1e-8)
+            break
+        x, r = expected
+        scale = max(1.0, np.abs(x).max())
+        np.testing.assert_allclose(point.x, x, atol=1e-8 * scale)
+        np.testing.assert_allclose(point.r, r, atol=1e-8 * scale)
+        compared += 1
+        if not 1e-11 < np.linalg.norm(r) < 1e12:
+            break
+    assert compared
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("name", literal.SIX)
+def test_same_iterates(name, size, noise):
+    m, n, k = SIZES[size]
+    for trial in range(1 if m > 200 else 4):
+        A, y, _ = gaussian(m, n, k, trial, noise)
+        assert_same_iterates(name, A, y, k)
+
+
+@pytest.mark.parametrize("name", literal.SIX)
+def test_same_iterates_with_unit_columns(name):
+    A, y, _ = gaussian(80, 600, 20, noise=0.01)
+    A = np.ascontiguousarray(A * np.geomspace(0.01, 100, 600))
+    assert_same_iterates(name, A, y, 20, normalize=True)
+
+
+@pytest.mark.parametrize("name", ["nnomp", "nnsp", "ndrtp"])
+def test_same_iterates_with_gradient_projection(name):
+    A, y, _ = gaussian(60, 200, 10, noise=0.05)
+    assert_same_iterates(
+        name, A, y, 10, {"nnls": "gradient-projection"}, {"nnls": literal.gradient_projection}
+    )
+
+
+@pytest.mark.parametrize(("name", "step"), [("rht", 0.9), ("ndrt", 3.0), ("ndrt", 0.3)])
+def test_same_iterates_with_other_steps(name, step):
+    A, y, _ = gaussian(100, 400, 30, noise=0.01)
+    assert_same_iterates(name, A, y, 30, {"step": step})
+
+
+def test_nnomp_lets_go_of_columns_on_a_coherent_dictionary():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        assert_same_iterates("nnomp", peaks(50, 40, 0.08), rng.random(50), 12, normalize=True)
+
+
+@pytest.mark.parametrize("name", ["rht", "ndrt"])
+def test_the_working_set_is_both_used_and_overruled(name, monkeypatch):
+    verdicts = []
+    find_proven = WorkingSet._find_proven
+
+    def spy(*arguments):
+        verdicts.append(find_proven(*arguments))
+        return verdicts[-1].copy()
+
+    monkeypatch.setattr(WorkingSet, "_find_proven", spy)
+    for trial in range(3):
+        A, y, _ = gaussian(200, 700, 70, trial)
+        assert_same_iterates(name, A, y, 70)
+    assert 0.5 < np.concatenate(verdicts).mean() < 1
