@@ -22,7 +22,7 @@ def full_nnls(problem: Problem) -> Iterates:
 def unrestricted_fit(problem: Problem) -> Iterate:
     """argmin ‖y − Ax‖ over all x ≥ 0."""
     A, everything = problem.A, np.arange(problem.A.n)
-    if isinstance(A, DenseMatrix):
+    if isinstance(A, DenseMatrix) or (problem.k == A.n and A.can_hold(A.n)):
         return problem.at(lawson_hanson(A.columns(everything), problem.y))
     fit, point = Fitter(problem), problem.zero
     while True:  # bring columns in by batches, so that A is never dense as a whole

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.solvers.linalg.matrix import Direction, Matrix, units_of
-from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm, scatter
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm
 
 _DENSE_ENTRIES = 2**22  # the largest block that is made dense: 32 MB
 _EXACT_NORMS_UP_TO = 1024  # products that an operator's column norms may cost
@@ -96,7 +96,7 @@ class OperatorMatrix(ImplicitMatrix):
         return self._adjoint(r) / self.units
 
     def columns(self, indices: Indices) -> Array:
-        rows = [self.matvec(scatter(np.ones(1), j, self.n)) for j in indices]
+        rows = [self.matvec(unit) for unit in _unit_vectors(self.n, indices)]
         return np.array(rows).reshape(-1, self.m)
 
     def _forward(self, x: Array) -> Array:
@@ -119,5 +119,5 @@ class OperatorMatrix(ImplicitMatrix):
         return np.full(self.n, norm(np.array(lengths)) / np.sqrt(_PROBES * self.n))
 
 
-def _unit_vectors(size: int) -> Iterator[Array]:
-    return (np.eye(1, size, i)[0] for i in range(size))
+def _unit_vectors(size: int, positions: Indices | None = None) -> Iterator[Array]:
+    return (np.eye(1, size, int(i))[0] for i in (range(size) if positions is None else positions))
