@@ -48,6 +48,10 @@ class Fitter:
             return self._point(support, self._approach(support, equations, steps=2000))
         return self._point(support, nnls.lawson_hanson(self._rows(support), self._problem.y))
 
+    def best_k_of(self, candidates: Indices) -> Iterate:
+        """NNLS on the candidates, then again on the k with the largest weights."""
+        return self.nnls(largest(self.nnls(candidates).x, self._problem.k))
+
     def clipped_least_squares(self, support: Indices) -> Iterate:
         """Ψ of the least-squares fit on `support`, of least norm if that is not unique."""
         if not support.size:

@@ -35,7 +35,7 @@ def run(name: str, iterates: Iterates, problem: Problem, max_iter: int) -> Outco
             point = next(iterates)
         except StopIteration as end:
             return Outcome(best, iteration - 1, end.value, name)
-        except (np.linalg.LinAlgError, FloatingPointError):
+        except (np.linalg.LinAlgError, ArithmeticError):  # numbers beyond the range of float64
             return Outcome(best, iteration - 1, StopReason.DIVERGED, name)
         residual = point.residual_norm
         if not residual < ceiling:

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.solvers.arrays import as_matrix, as_signals, as_starts
+from ndrt_cli.solvers.arrays import as_matrix, as_signals, as_starts, in_row_order_of
 from ndrt_cli.solvers.auto import auto
 from ndrt_cli.solvers.batch import solve_columns
 from ndrt_cli.solvers.linalg.matrix import Matrix
 from ndrt_cli.solvers.linalg.runtime import blas_threads_for
 from ndrt_cli.solvers.linalg.vectors import Array, norm
 from ndrt_cli.solvers.loop import Outcome
-from ndrt_cli.solvers.options import AUTO, check_count, check_name, check_options
+from ndrt_cli.solvers.options import AUTO, DEFAULT_TOL, check_count, check_name, check_options
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import solve
 from ndrt_cli.solvers.result import Result
 
-_DUST = 1e-14  # an entry that adds less than this share of ‖y‖ to Ax is a rounding error
+_DUST = 0.01  # an entry that adds less to Ax than this share of the tolerance is a rounding error
 
 
 def recover(
@@ -57,7 +57,7 @@ def recover(
     normalize, tol, x0 = options.pop("normalize"), options.pop("tol"), options.pop("x0", None)
     with np.errstate(all="ignore"):
         matrix = as_matrix(A, normalize)
-    y = as_signals(y, matrix)
+    y = as_signals(in_row_order_of(A, y), matrix)
     starts = None if x0 is None else as_starts(x0, matrix.n, y.size // matrix.m)
     solver = _Solver(matrix, k, name, normalize, tol, options)
     if y.ndim == 1:
@@ -83,7 +83,8 @@ class _Solver:
             start = None if x0 is None else x0 / unit * A.units
             problem = Problem(A, y / unit, min(self.k, A.n), self.tol, start)
             best, iterations, reason, name = self._solve(problem)
-            z = np.where(best.x * A.column_norms > _DUST * norm(problem.y), best.x, 0.0)
+            dust = _DUST * min(self.tol, DEFAULT_TOL) * norm(problem.y)
+            z = np.where(best.x * A.column_norms > dust, best.x, 0.0)
             x = z * unit / A.units
             residual = problem.at(z * (x > 0)).residual_norm * unit
         if not np.isfinite(x).all() or not np.isfinite(residual):

@@ -13,6 +13,8 @@ from ndrt_cli.solvers.algorithms.nnomp import nnomp
 from ndrt_cli.solvers.algorithms.nnsp import nnsp
 from ndrt_cli.solvers.algorithms.rht import rht
 from ndrt_cli.solvers.algorithms.rhtp import rhtp
+from ndrt_cli.solvers.algorithms.swap import swap
+from ndrt_cli.solvers.algorithms.vamp import vamp
 from ndrt_cli.solvers.loop import Outcome, run
 from ndrt_cli.solvers.problem import Iterates, Problem
 
@@ -41,6 +43,8 @@ ALGORITHMS = {
     "nnsp": Algorithm(nnsp),
     "ndrt": Algorithm(ndrt),
     "ndrtp": Algorithm(ndrtp, max_iter=50),
+    "vamp": Algorithm(vamp, max_iter=UNTIL_DONE, takes_x0=False),
+    "swap": Algorithm(swap, max_iter=UNTIL_DONE),
     "nnls": Algorithm(full_nnls, max_iter=UNTIL_DONE, takes_x0=False),
 }
 

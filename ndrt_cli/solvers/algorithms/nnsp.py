@@ -15,7 +15,7 @@ def nnsp(problem: Problem, *, nnls: str = "exact") -> Iterates:
     point = problem.zero if problem.x0 is None else problem.threshold(problem.x0)
     while True:
         merged = np.union1d(point.support, largest(problem.A.rmatvec(point.r), k))
-        pruned = fit.nnls(largest(fit.nnls(merged).x, k))
+        pruned = fit.best_k_of(merged)
         if not pruned.residual_norm < point.residual_norm:
             return StopReason.STATIONARY
         point = pruned

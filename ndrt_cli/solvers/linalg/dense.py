@@ -37,6 +37,9 @@ class DenseMatrix(Matrix):
         product = r @ self._array
         return product if self._scale is None else product * self._scale
 
+    def correlate(self, rows: Array) -> Array:
+        return self.rmatvec(rows)
+
     def columns(self, indices: Indices) -> Array:
         if self._array.flags.f_contiguous:
             rows = self._array.T.take(indices, axis=0)

@@ -48,6 +48,10 @@ class Matrix(ABC):
     def rmatvec(self, r: Array) -> Array:
         """Aᵀr."""
 
+    def correlate(self, rows: Array) -> Array:
+        """Aᵀr for each row r, as rows."""
+        return np.array([self.rmatvec(r) for r in rows]).reshape(-1, self.n)
+
     @abstractmethod
     def columns(self, indices: Indices) -> Array:
         """The chosen columns, as the rows of a new C-ordered array."""
@@ -74,6 +78,8 @@ class Matrix(ABC):
         """The nonzero eigenvalues of `gram` and their eigenvectors, one a row."""
         if self.gram is None:
             return None
+        if not 0 < self.gram.trace() < np.inf:
+            raise FloatingPointError
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
         nonzero = values > 1e-14 * values[-1]
         return values[nonzero], np.ascontiguousarray(vectors.T[nonzero])

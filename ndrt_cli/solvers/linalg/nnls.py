@@ -10,7 +10,7 @@ _PATIENCE = 5
 
 
 def block_pivoting(equations: NormalEquations, free: Mask) -> tuple[Array, Mask]:
-    """Exact NNLS from a guess of the positive entries (Júdice and Pires, 1994).
+    """Exact NNLS from a guess of the positive entries, by block principal pivoting.
 
     Each round solves on the free set and flips every unknown that breaks a KKT condition.
     Returns w and the final free set, or raises UnreliableError once the count stops falling.
