@@ -8,6 +8,10 @@ import typer
 
 from ndrt_cli import __version__
 from ndrt_cli.cli.console import note
+from ndrt_cli.cli.diagnose import diagnose
+from ndrt_cli.cli.generate import generate
+from ndrt_cli.cli.plot import plot
+from ndrt_cli.cli.recover import recover
 from ndrt_cli.cli.sweep import sweep
 from ndrt_cli.common.errors import InputError, RunError
 
@@ -18,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sweep,):
+for command in (recover, generate, diagnose, sweep, plot):
     app.command()(command)
 
 

@@ -14,7 +14,9 @@ def warn(message: str) -> None:
     note(f"warning: {message}")
 
 
-def progress_bar(total: int, unit: str, done: int = 0, delay: float = 0.0) -> Any:
+def progress_bar(
+    total: int, unit: str, done: int = 0, delay: float = 0.0, hidden: bool = False
+) -> Any:
     """A bar whose time left rests on the mean pace. In a log it writes twice a minute."""
     from tqdm import tqdm
 
@@ -25,6 +27,7 @@ def progress_bar(total: int, unit: str, done: int = 0, delay: float = 0.0) -> An
         unit=f" {unit}",
         smoothing=0,
         delay=delay,
+        disable=hidden,
         mininterval=interval,
         maxinterval=60,
         dynamic_ncols=True,

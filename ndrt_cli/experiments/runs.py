@@ -30,11 +30,18 @@ def is_run(folder: Path) -> bool:
     return (folder / RECORD).is_file()
 
 
+def find_runs(folder: Path) -> list[Path]:
+    """The folder if it is a run, or else the runs directly in it."""
+    found = [folder] if is_run(folder) else sorted(filter(is_run, folder.glob("*/")))
+    if not found:
+        cause = f"no {RECORD} in it or its folders" if folder.is_dir() else "no such folder"
+        raise InputError(f"no run in {folder}: {cause}. `ndrt sweep` makes one")
+    return found
+
+
 def read_run(folder: Path) -> Run:
     """Read a run, finished or not, without changing it."""
     path = folder / RECORD
-    if not is_run(folder):
-        raise InputError(f"{folder} is not a run: it has no {RECORD}")
     try:
         record = json.loads(path.read_bytes())
         if (version := record["format_version"]) != FORMAT_VERSION:

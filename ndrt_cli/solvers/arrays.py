@@ -1,5 +1,6 @@
 """Check the caller's arrays and bring them to float64, without ever changing them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,15 +74,17 @@ def as_starts(x0: Any, n: int, signals: int) -> Array:
 
 
 def as_finite(name: str, value: Any) -> Array:
-    if sparse.issparse(value):
-        require_memory(8 * int(np.prod(value.shape, dtype=object)), f"{name} as a dense array")
-        value = value.toarray()
-    array = _as_float(name, value)
+    array = _as_float(name, densify(value, name) if sparse.issparse(value) else value)
     if not np.isfinite(array).all():
         where = [int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]]
         bad = np.atleast_1d(array)[tuple(where)]
         raise InputError(f"{name} must be finite, but {name}{where} is {bad}")
     return array
+
+
+def densify(array: Any, name: str) -> Any:
+    require_memory(8 * math.prod(map(int, array.shape)), f"{name}, dense with shape {array.shape},")
+    return array.toarray()
 
 
 def _as_float(name: str, value: Any) -> Array:

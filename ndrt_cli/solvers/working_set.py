@@ -88,6 +88,7 @@ class WorkingSet:
         stray = row_norms(offsets - np.outer(along, chord))
         terms = self._step * np.column_stack([1 - along, along, stray])[:-1]
         ceilings = terms @ np.vstack([d_at_ends, self._problem.A.column_norms])
-        cleared = (ceilings < floors[:, None]).all(axis=0)
-        cleared[self._block.indices] = True
-        return self._step * screen.highest(V[:-1], np.flatnonzero(~cleared)) <= floors
+        cleared = ceilings < floors[:, None]
+        cleared[:, self._block.indices] = True
+        suspects = np.flatnonzero(~cleared.all(axis=0))
+        return self._step * screen.highest(V[:-1], suspects) <= floors

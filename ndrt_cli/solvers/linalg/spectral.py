@@ -19,7 +19,8 @@ class LinearEstimator:
     def __init__(self, A: Matrix, y: Array) -> None:
         self._A, self._y = A, y
         energy, rank = norm(A.column_norms) ** 2, min(A.m, A.n)
-        self._squares, self._basis = A.spectrum or (np.full(rank, energy / rank), None)
+        self._squares: Array = A.spectrum[0] if A.spectrum else np.full(rank, energy / rank)
+        self._basis = A.spectrum[1] if A.spectrum else None
         power = self._powers(self._rotate(y))
         # The mean square of x's entries, with each direction counted once: A's mean cannot skew it.
         self.signal_power = np.mean(power / (self._squares + _RIDGE * self._squares.mean()))
@@ -30,7 +31,7 @@ class LinearEstimator:
         A, squares = self._A, self._squares
         r = self._y - A.matvec(guess)
         z = self._rotate(r)
-        self._learn(self._powers(z), r @ r)
+        self._learn(self._powers(z), float(r @ r))
         gain = self._error / (squares * self._error + self._noise)
         share = gain @ squares / A.n  # of x, that y pins down
         seen = guess + self._rotate_back(gain * z) / share

@@ -1,0 +1,67 @@
+"""`recover` as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.recover import recover
+
+try:
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "SparseNonnegativeRegressor needs scikit-learn: install ndrt with its 'sklearn' extra"
+    ) from error
+
+
+class SparseNonnegativeRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Linear regression through the origin with at most k coefficients, all of them positive.
+
+    The parameters are those of `recover`, where None leaves an option at its default. Without a
+    k, a tenth of the features may be used, and at least one.
+
+    Attributes:
+        coef_: Of shape (n_features,), or (n_targets, n_features) for a 2-D y.
+        n_iter_: The most iterations that a target took, counted from 1.
+        result_: All that `recover` returned.
+    """
+
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        algorithm: str = "auto",
+        step: float | None = None,
+        eps: float | None = None,
+        max_iter: int | None = None,
+        tol: float | None = None,
+        nnls: str | None = None,
+        normalize: bool = True,
+    ) -> None:
+        self.k = k
+        self.algorithm = algorithm
+        self.step = step
+        self.eps = eps
+        self.max_iter = max_iter
+        self.tol = tol
+        self.nnls = nnls
+        self.normalize = normalize
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, accept_sparse="csc", multi_output=True, y_numeric=True)
+        k = max(1, X.shape[1] // 10) if self.k is None else self.k
+        self.result_ = recover(X, y, **self.get_params() | {"k": k}, jobs=1)
+        self.coef_ = self.result_.x.T
+        self.n_iter_ = int(np.max(self.result_.iterations, initial=1))
+        return self
+
+    def predict(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,73 @@
+"""Write a solution, atomically and never over an input."""
+
+import os
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
+
+from ndrt_cli.common.atomic import csv_text, prepare_folder, replacing, write_text
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.common.labels import for_csv
+from ndrt_cli.solvers.linalg.vectors import Array
+
+ARRAY_FORMATS = (".npy", ".csv", ".tsv", ".mat")
+
+
+def check_target(flag: str, path: Path, formats: Collection[str], inputs: Iterable[Path]) -> None:
+    """Refuse, before the solve, a path that must not or cannot be written."""
+    try:
+        exists, is_file = path.exists(), path.is_file()
+    except OSError as error:
+        raise InputError(f"{flag} {path}: {error.strerror}") from error
+    if exists and any(other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"{flag} {path} is one of the inputs; choose another name")
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{flag} {path} must end in one of {', '.join(formats)}")
+    if exists and not (is_file and os.access(path, os.W_OK)):
+        raise InputError(f"{flag} {path} exists and is not a file that can be written")
+    prepare_folder(path.resolve().parent, create=False)
+
+
+def holds_other_than(path: Path, array: Array) -> bool:
+    """Whether saving `array` as this .npy file would lose something."""
+    try:
+        return not np.array_equal(np.load(path, mmap_mode="r", allow_pickle=False), array)
+    except FileNotFoundError:
+        return False
+    except (OSError, ValueError, EOFError):
+        return True
+
+
+def write_array(
+    path: Path,
+    x: Array,
+    row_labels: list[str] | None = None,
+    column_labels: list[str] | None = None,
+) -> None:
+    suffix, table = path.suffix.lower(), x.reshape(len(x), -1)
+    if suffix in (".csv", ".tsv"):
+        rows = _with_labels(table, row_labels, column_labels)
+        write_text(path, csv_text(rows, "," if suffix == ".csv" else "\t"))
+        return
+    with replacing(path) as file:
+        if suffix == ".npy":
+            np.save(file, x)
+        else:
+            named = {"row_labels": row_labels, "column_labels": column_labels}
+            cells = {key: np.array(labels, dtype=object) for key, labels in named.items() if labels}
+            savemat(file, {"x": table, **cells}, oned_as="column")
+
+
+def _with_labels(
+    table: Array, row_labels: list[str] | None, column_labels: list[str] | None
+) -> list[list[object]]:
+    """Bare numbers if there are no labels. Otherwise positions stand in for the missing ones."""
+    if row_labels is None and column_labels is None:
+        return table.tolist()
+    n, p = table.shape
+    header = column_labels or (["x"] if p == 1 else [str(j) for j in range(p)])
+    names = row_labels or [str(i) for i in range(n)]
+    body = ([for_csv(name), *row] for name, row in zip(names, table.tolist(), strict=True))
+    return [["", *map(for_csv, header)], *body]

@@ -1,0 +1,72 @@
+"""One look for all figures."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from ndrt_cli.common.atomic import replacing
+from ndrt_cli.common.labels import for_terminal
+
+# The Okabe–Ito palette without its yellow, then three of Paul Tol's muted colours
+LOOKS = {
+    "rht": ("#56B4E9", "v"),
+    "rhtp": ("#0072B2", "^"),
+    "nnomp": ("#009E73", "s"),
+    "nnsp": ("#CC79A7", "D"),
+    "ndrt": ("#E69F00", "P"),
+    "ndrtp": ("#D55E00", "o"),
+    "auto": ("#000000", "*"),
+    "vamp": ("#332288", "X"),
+    "swap": ("#882255", "<"),
+    "nnls": ("#44AA99", ">"),
+}
+
+_SETTINGS: Any = {
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "grid.color": "0.92",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a dollar sign in a label is a dollar sign
+    "text.usetex": False,
+}
+_UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+def looks_for(names: list[str]) -> list[tuple[Any, str]]:
+    """A colour and a marker for each curve. Variants of one algorithm go from dark to light."""
+    counts = Counter(names)
+    others = [i for i, name in enumerate(names) if counts[name] > 1 or name not in LOOKS]
+    ramp, markers = mpl.colormaps["viridis"], cycle("osD^vPX<>")
+    shades = {i: ramp(0.85 * rank / max(len(others) - 1, 1)) for rank, i in enumerate(others)}
+    return [(shades[i], next(markers)) if i in shades else LOOKS[n] for i, n in enumerate(names)]
+
+
+def short(label: str, most: int = 32) -> str:
+    label = for_terminal(label)
+    return label if len(label) <= most else label[: most - 1] + "…"
+
+
+@contextmanager
+def figure_to(*paths: Path, size: tuple[float, float] = (6.8, 3.8)) -> Iterator[Figure]:
+    """A figure that needs no display and is saved to each path at the end."""
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=size)
+        yield figure
+        for path in paths:
+            suffix = path.suffix.lower()
+            with replacing(path) as file:
+                figure.savefig(file, format=suffix[1:], dpi=200, metadata=_UNDATED.get(suffix))

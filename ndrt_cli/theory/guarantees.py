@@ -1,0 +1,94 @@
+"""The paper's theorems for NDRT and NDRTP (§3).
+
+Each gives ‖xᵖ − x‖ ≤ rateᵖ‖x⁰ − x‖ + gain·‖e‖ / (1 − rate), provided that δ₃ₖ + σ₁² − σₘ² is
+below its limit and the step lies in [σₘ² + εσₘ²/σ₁², σₘ² + ε].
+"""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from ndrt_cli.theory.isometry import Bounds
+
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+_ROUNDING = 1e-9
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    DOES_NOT_HOLD = "does not hold"
+    CANNOT_TELL = "cannot tell"
+
+
+class Guarantee(NamedTuple):
+    verdict: Verdict
+    reason: str
+    rate: float | None = None  # α or ρ
+    gain: float | None = None  # γ or τ
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The extreme singular values of A, with ε and the step λ."""
+
+    sigma_1: float
+    sigma_m: float
+    eps: float
+    step: float
+
+    @property
+    def step_interval(self) -> tuple[float, float]:
+        square = self.sigma_m**2
+        return square + self.eps * square / self.sigma_1**2, square + self.eps
+
+    def contraction(self, delta: float) -> float:
+        """The spectral lemma's bound on I − λ(AᵀA + εI)⁻¹AᵀA over supports with this δ."""
+        square = self.sigma_1**2
+        return delta + square - self.step * square / (square + self.eps)
+
+    @property
+    def noise_gain(self) -> float:
+        """A bound on the norm of λ(AᵀA + εI)⁻¹Aᵀ."""
+        return self.step * self.sigma_1 / (self.sigma_m**2 + self.eps)
+
+
+def ndrt_guarantee(setting: Setting, delta_3k: Bounds) -> Guarantee:
+    answer = _check(setting, delta_3k, limit=1 / GOLDEN_RATIO)
+    if answer.verdict != Verdict.HOLDS:
+        return answer
+    alpha = GOLDEN_RATIO * setting.contraction(delta_3k.upper)
+    return answer._replace(rate=alpha, gain=GOLDEN_RATIO * setting.noise_gain)
+
+
+def ndrtp_guarantee(
+    setting: Setting, delta_k: float, delta_2k: float, delta_3k: Bounds
+) -> Guarantee:
+    """Upper bounds on δₖ and δ₂ₖ will do: they only loosen the constants."""
+    answer = _check(setting, delta_3k, limit=1 / math.sqrt(3))
+    if answer.verdict != Verdict.HOLDS:
+        return answer
+    on_miss, on_noise = projection_factors(delta_k, delta_2k)
+    rho = math.sqrt(2) * on_miss * setting.contraction(delta_3k.upper)
+    return answer._replace(rate=rho, gain=math.sqrt(2) * on_miss * setting.noise_gain + on_noise)
+
+
+def projection_factors(delta_k: float, delta_2k: float) -> tuple[float, float]:
+    """(a, b) such that NNLS on any k columns errs by at most a‖x off them‖ + b‖e‖."""
+    return 1 / math.sqrt(1 - delta_2k**2), math.sqrt(1 + delta_k) / (1 - delta_2k)
+
+
+def _check(setting: Setting, delta_3k: Bounds, limit: float) -> Guarantee:
+    gap = setting.sigma_1**2 - setting.sigma_m**2
+    least, most, total = delta_3k.lower + gap, delta_3k.upper + gap, "δ₃ₖ + σ₁² − σₘ²"
+    low, high = setting.step_interval
+    if least >= limit:
+        return Guarantee(Verdict.DOES_NOT_HOLD, f"{total} ≥ {least:.4g}, not below {limit:.3f}")
+    if not low * (1 - _ROUNDING) <= setting.step <= high * (1 + _ROUNDING):
+        return Guarantee(
+            Verdict.DOES_NOT_HOLD, f"the step {setting.step:g} is outside the interval"
+        )
+    if most >= limit:
+        reason = f"{total} lies between {least:.4g} and {most:.4g}, and must be below {limit:.3f}"
+        return Guarantee(Verdict.CANNOT_TELL, reason)
+    return Guarantee(Verdict.HOLDS, f"{total} ≤ {most:.4g}, below {limit:.3f}")
