@@ -25,6 +25,11 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     raise InputError(f"it is not {encoding or 'UTF-8, UTF-16 or Windows-1252'} text")
 
 
+def is_code_page(data: bytes) -> bool:
+    """Whether `decode` has to guess Windows-1252."""
+    return "cp1252" in _likely_encodings(data) and data.decode(errors="ignore").encode() != data
+
+
 def _likely_encodings(data: bytes) -> list[str]:
     for marks, encoding in _MARKS:
         if data.startswith(marks):

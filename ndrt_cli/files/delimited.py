@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
+from dataclasses import replace
 
-from ndrt_cli.common.decoding import decode
+from ndrt_cli.common.decoding import decode, is_code_page
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.files.layout import to_table
 from ndrt_cli.files.numbers import Line, is_number, is_text
@@ -31,14 +32,20 @@ def read_delimited(data: bytes, hints: Hints) -> Table:
     lines = _split(content, delimiter)
     comments = [(i, line) for i, line in numbered if _COMMENT.match(line)]
     _refuse_hidden_rows(comments, lines[-1], delimiter)
-    return to_table(lines, hints, dot_may_group=delimiter == ";")
+    table = to_table(lines, hints, dot_may_group=delimiter != ",")
+    if not hints.encoding and is_code_page(data):
+        note = "it is not UTF-8, so labels were read as Windows-1252; --encoding names another"
+        return replace(table, notes=(*table.notes, note))
+    return table
 
 
 def _split(content: Numbered, delimiter: str) -> list[Line]:
     if delimiter == SPACE:
         content = [(i, line.replace("\t", SPACE).strip()) for i, line in content]
     lines: list[Line] = []
-    reader = csv.reader((line for _, line in content), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (f"{line}\n" for _, line in content), delimiter=delimiter, skipinitialspace=True
+    )
     start = 0
     for cells in reader:  # a quoted cell may span lines
         lines.append(Line(content[start][0], [cell.strip() for cell in cells]))

@@ -4,11 +4,12 @@ import warnings
 import zipfile
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from ndrt_cli.common.errors import import_extra
 from ndrt_cli.common.limits import require_memory
 from ndrt_cli.files.layout import to_table
-from ndrt_cli.files.numbers import Line
+from ndrt_cli.files.numbers import Line, is_number
 from ndrt_cli.files.table import Hints, Table, choose
 
 
@@ -23,13 +24,17 @@ def read_excel(path: Path, name: str | None, hints: Hints) -> Table:
     ):
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-        used = [s.title for s in book.worksheets if any(any(map(_spell, r)) for r in s.values)]
+        used = [s.title for s in book.worksheets if _has_numbers(s)]
         rows = list(book[choose(name, used, "sheet")].values)
     filled = [(i, row) for i, row in enumerate(rows, start=1) if row]
     width = max(len(row) for _, row in filled)
     require_memory(16 * width * len(filled), f"its sheet of {len(filled)} × {width} cells")
     lines = [Line(i, [*map(_spell, row), *[""] * (width - len(row))]) for i, row in filled]
     return to_table(lines, hints)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    return any(is_number(_spell(value)) for row in sheet.values for value in row)
 
 
 def _spell(value: object) -> str:

@@ -22,10 +22,12 @@ _AXIS_NAME = re.compile(
 
 
 def to_table(lines: list[Line], hints: Hints, dot_may_group: bool = False) -> Table:
-    lines = _trim(lines)
+    full_width, lines = len(lines[-1].cells), _trim(lines)
     width = _body_width(lines)
     title, lines = _split_off_title(lines, width)
     notes = [f"skipped row {line.number} as a title" for line in title]
+    if full_width > width:
+        notes.append(f"left out {full_width - width} empty column(s) at the edge")
     first, rest = lines[0], lines[1:]
     cornerless = len(first.cells) == width - 1 and bool(rest) and hints.header is not False
     if cornerless and (hints.header or _is_words(first.cells) or is_text(rest[0].cells[0])):
@@ -63,9 +65,12 @@ def _trim(lines: list[Line]) -> list[Line]:
 
 
 def _body_width(lines: list[Line]) -> int:
-    widths = Counter(len(line.cells) for line in lines if any(map(is_number, line.cells[:8])))
+    widths = Counter(len(line.cells) for line in lines if any(map(is_number, line.cells)))
     if not widths:
-        to_array(lines[1:2] or lines, ".")  # raises, naming a cell
+        last = lines[-1]
+        raise InputError(
+            f"it holds no real numbers; row {last.number} ends in {last.cells[-1]!r:.40}"
+        )
     return max(widths, key=lambda width: (widths[width], width))
 
 
@@ -116,9 +121,9 @@ class _Grid:
             return True
         if np.isnan(top).any() or (skip and not worded and not is_number(corner)):
             j = next((j for j, c in enumerate(first.cells) if j >= worded and not is_number(c)), 0)
-            cause = f"holds {first.cells[j][:40]!r}" if first.cells[j] else "is empty"
+            cause = f"holds {first.cells[j][:40]!r}, not a number" if first.cells[j] else "is empty"
             raise InputError(
-                f"{first.place(j)} {cause} among numbers; correct it, or, if that row is a header, "
+                f"{first.place(j)} {cause}; correct it, or, if that row is a header, "
                 f"say --header {self.hints.role}"
             )
         if self.hints.length and len(rest) > 1 and self.hints.length != len(rest):

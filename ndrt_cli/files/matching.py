@@ -1,5 +1,6 @@
 """Line up one table with another: by label where both have labels, else by position."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -90,6 +91,7 @@ def _take_column(table: Table, column: str) -> Table:
 
 def _key(label: str) -> str | float:
     """400 and 400.0 are one wavelength, and our own CSVs put an apostrophe before a formula."""
+    label = " ".join(unicodedata.normalize("NFC", label).split())
     try:
         return float(label.replace(",", ".")) if is_number(label) else label.removeprefix("'")
     except ValueError:

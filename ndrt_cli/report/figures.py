@@ -52,7 +52,7 @@ def _draw(axes: Axes, curves: list[Measured], band: Callable[[Measured], Band], 
     for curve, (colour, marker) in zip(curves, looks, strict=True):
         k, value, low, high = (np.asarray(series, dtype=float) for series in band(curve))
         lines += axes.plot(k, value, color=colour, marker=marker)
-        axes.fill_between(k, low, high, color=colour, alpha=0.15, linewidth=0)
+        axes.fill_between(k, low, high, color=colour, alpha=0.1, linewidth=0)
         labels.append(short(curve.label) + ("" if k.size else " (none)"))
     axes.legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

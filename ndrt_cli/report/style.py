@@ -29,6 +29,7 @@ LOOKS = {
 }
 
 _SETTINGS: Any = {
+    "axes.axisbelow": True,
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
