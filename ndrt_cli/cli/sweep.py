@@ -60,7 +60,7 @@ def sweep(
         except (OSError, RunError) as error:
             raise RunError(f"{error}. {_RESUME}") from error
     if failed := [row for row in store.rows if row.error]:
-        first = failed[0]
+        first = min(failed, key=lambda row: row.key)
         raise RunError(
             f"{len(failed)} solves raised an error and are left out of the rates. The first is "
             f"{first.algorithm} at k = {first.k}, trial {first.trial}: {first.error}. "

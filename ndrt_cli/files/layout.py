@@ -24,14 +24,13 @@ _AXIS_NAME = re.compile(
 def to_table(lines: list[Line], hints: Hints, dot_may_group: bool = False) -> Table:
     full_width, lines = len(lines[-1].cells), _trim(lines)
     width = _body_width(lines)
-    title, lines = _split_off_title(lines, width)
+    title, lines = _split_off_title(lines, width, hints)
     notes = [f"skipped row {line.number} as a title" for line in title]
     if full_width > width:
         notes.append(f"left out {full_width - width} empty column(s) at the edge")
     first, rest = lines[0], lines[1:]
-    cornerless = len(first.cells) == width - 1 and bool(rest) and hints.header is not False
-    if cornerless and (hints.header or _is_words(first.cells) or is_text(rest[0].cells[0])):
-        first = Line(first.number, ["", *first.cells])  # as R writes a table with row names
+    if _lacks_only_a_corner(first, rest, width, hints):
+        first = Line(first.number, ["", *first.cells])
     for line in (first, *rest):
         if len(line.cells) != width:
             raise InputError(
@@ -80,21 +79,30 @@ def _is_words(cells: list[str]) -> bool:
     return any(map(is_text, cells)) and not any(map(is_number, cells))
 
 
-def _split_off_title(lines: list[Line], width: int) -> tuple[list[Line], list[Line]]:
+def _lacks_only_a_corner(line: Line, below: list[Line], width: int, hints: Hints) -> bool:
+    """Whether this is a header as R writes it: one cell short, above named or numbered rows."""
+    if len(line.cells) != width - 1 or not below or hints.header is False:
+        return False
+    names = [row.cells[0] for row in below]
+    numbered = names == [str(i + 1) for i in range(len(names))] and _is_words(line.cells)
+    named = _is_labels(names) and not _is_words(below[0].cells)
+    is_short_row = named and is_text(line.cells[0]) and not _is_words(line.cells)
+    return bool(hints.header or numbered or (named and not is_short_row))
+
+
+def _split_off_title(lines: list[Line], width: int, hints: Hints) -> tuple[list[Line], list[Line]]:
     for start, line in enumerate(lines[:-1]):
         filled, below = [cell for cell in line.cells if cell], lines[start + 1].cells
-        fits = len(line.cells) == width and (len(filled) > 1 or not line.cells[0] or width == 1)
-        if fits:  # a title that happens to be as wide as the table stands above a real header
+        if len(line.cells) == width and (len(filled) > 1 or not line.cells[0] or width == 1):
+            # A title that happens to be as wide as the table stands above a real header.
             is_title = _is_words(line.cells) and _is_words(below) and width != 2
             is_title &= len(set(below)) == len(below)
-        elif len(line.cells) == width - 1 and not _is_words(below) and is_text(below[0]):
-            is_title = False  # a header without a corner
-        elif len(line.cells) == width - 1 > 1 and not _is_words(below) and _is_words(line.cells):
-            is_title = False
         else:
+            short = (2 * len(filled) <= width + 1 and len(filled) != width - 1) or len(filled) == 1
             is_title = is_text(filled[0]) and (
-                2 * len(filled) <= width + 1 or 2 * sum(map(is_number, filled)) < len(filled)
+                short or 2 * sum(map(is_number, filled)) < len(filled)
             )
+            is_title &= not _lacks_only_a_corner(line, lines[start + 1 :], width, hints)
         if not is_title:
             return lines[:start], lines[start:]
     return lines[:-1], lines[-1:]

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond
+BENCHMARKS ?= plain peers
+
+.PHONY: install demo test lint figures bench reproduce
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/ndrt sweep --config demo.toml
+	$(BIN)/ndrt plot results/demo
+
+test: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: $(INSTALLED)
+	$(BIN)/ndrt plot
+
+bench: $(INSTALLED)
+	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+
+# The sweeps run under build/, where they can resume, and replace results/ once all are whole.
+reproduce: $(INSTALLED)
+	for run in $(RUNS); do \
+		$(BIN)/ndrt sweep --config $$run.toml --out build/reproduce/$$run || exit; \
+	done
+	for run in $(RUNS); do rm -rf results/$$run && mv build/reproduce/$$run results/ || exit; done
+	$(BIN)/ndrt plot

@@ -1,0 +1,94 @@
+"""Drive the command line as a subprocess."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+SMALL_SWEEP = """
+name = "small"
+m = 30
+n = 80
+k = [3, 12, 25]
+trials = 3
+
+[[algorithm]]
+name = "ndrtp"
+
+[[algorithm]]
+name = "nnomp"
+"""
+
+
+class Shell:
+    """Runs commands in one folder, and kills whatever they leave behind."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.environment = os.environ | {"PYTHONUTF8": "1"}
+        self._started = []
+
+    def start(self, line, module="ndrt_cli", **options):
+        process = subprocess.Popen(
+            [sys.executable, "-m", module, *line.split()],
+            cwd=self.folder,
+            env=self.environment,
+            encoding="utf-8",
+            start_new_session=True,
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
+        )
+        self._started.append(process)
+        return process
+
+    def run(self, line, code=0, **options):
+        process = self.start(line, **options)
+        out, err = process.communicate(timeout=180)
+        assert process.returncode == code, err
+        assert "Traceback" not in err, err
+        return out, err
+
+    def refusal(self, line, **options):
+        """The one line with which a command turns down bad input."""
+        out, err = self.run(line, code=2, **options)
+        assert not out and err.count("\n") == 1 and err.startswith("error: "), err
+        return err
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def on_start_up(self, code):
+        """Run this code first in every Python process, workers included."""
+        (self.folder / "site").mkdir()
+        self.write("site/sitecustomize.py", code)
+        self.environment["PYTHONPATH"] = str(self.folder / "site")
+
+    def close(self):
+        for process in self._started:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.communicate()
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def outcomes(folder):
+    """Everything in a run's rows but the times."""
+    return [row | {"cpu_seconds": None} for row in rows_of(folder / "trials.csv")]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90  # only so that a broken test ends
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def wait_for_rows(folder, count):
+    path = folder / "trials.csv"
+    wait_until(lambda: path.exists() and path.read_bytes().count(b"\n") > count)

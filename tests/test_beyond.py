@@ -1,0 +1,118 @@
+"""vamp, swap and auto, on small versions of the problems that they are for."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import expit
+from scipy.stats import norm, truncnorm
+from sklearn.model_selection import GridSearchCV
+from sklearn.utils.estimator_checks import check_estimator
+
+from ndrt_cli import SparseNonnegativeRegressor, recover
+from ndrt_cli.solvers.arrays import as_matrix
+from ndrt_cli.solvers.linalg.tableau import Tableau
+from ndrt_cli.solvers.prior import SpikeAndSlab
+from tests.dictionaries import cosmic, exhaustive_residuals, mixtures, usgs
+from tests.problems import gaussian, needs_data, peaks, with_condition
+
+
+def successes(algorithm, problems, k):
+    return sum(np.allclose(recover(A, A @ x, k, algorithm=algorithm).x, x) for A, x in problems)
+
+
+@pytest.mark.parametrize(("k", "amplitudes"), [(85, np.abs), (60, np.sign)])
+def test_vamp_and_auto_go_beyond_ndrtp(k, amplitudes):
+    problems = [(A, amplitudes(x)) for A, _, x in (gaussian(150, 500, k, t) for t in range(10))]
+    ndrtp, vamp, auto = (successes(name, problems, k) for name in ("ndrtp", "vamp", "auto"))
+    assert ndrtp + 3 <= vamp <= auto
+
+
+@pytest.mark.parametrize("kind", ["mean", "condition"])
+def test_vamp_on_awkward_matrices(kind):
+    problems = [
+        (A + 3 if kind == "mean" else with_condition(100, 300, 1e4, trial), x)
+        for trial, (A, _, x) in enumerate(gaussian(100, 300, 25, t) for t in range(5))
+    ]
+    assert successes("vamp", problems, 25) == 5
+
+
+def test_the_posterior_agrees_with_quadrature():
+    prior, seen, variance = SpikeAndSlab(0.2, 0.5, 0.8), np.array([-0.7, 0.1, 1.5]), 0.09
+    slab = truncnorm(-0.5 / 0.8, np.inf, 0.5, 0.8).pdf
+    posterior = prior.posterior(seen, variance)
+    for j, value in enumerate(seen):
+        likelihood = norm(value, 0.3).pdf
+        mass, first, second = (
+            0.2 * quad(lambda x, p=p, f=likelihood: x**p * slab(x) * f(x), 0, 6)[0]
+            for p in range(3)
+        )
+        total = mass + 0.8 * likelihood(0)
+        found = [expit(posterior.log_odds[j]), *(moment[j] for moment in posterior.moments())]
+        assert found == pytest.approx(
+            [mass / total, first / total, second / total - (first / total) ** 2]
+        )
+
+
+def test_the_tableau_prices_exchanges_like_a_new_fit():
+    A, y, _ = gaussian(20, 12, 4, noise=0.5)
+    tableau = Tableau.of(as_matrix(A, False), y, np.array([0, 5, 2])).add(7).drop(1).add(9)
+    assert list(tableau.support) == [0, 2, 7, 9]
+    gains, compared = tableau.exchange_gains(), 0
+    for i, j in ((i, j) for i in range(4) for j in (1, 3, 4, 5, 6)):
+        w, (misfit,), *_ = np.linalg.lstsq(A[:, np.where(np.arange(4) == i, j, tableau.support)], y)
+        np.testing.assert_allclose(tableau.exchanged_weights(np.array([i]), np.array([j]))[0], w)
+        if w[i] > 0:
+            assert gains[i, j] == pytest.approx(tableau.misfit - misfit)
+            compared += 1
+    assert compared
+
+
+@pytest.mark.parametrize("algorithm", ["swap", "auto"])
+def test_the_optimum_on_a_coherent_dictionary(algorithm):
+    A = peaks(50, 30, 0.08)
+    Y, _ = mixtures(A, 20, k=6, snr_db=30)
+    found = recover(A, Y, 4, algorithm=algorithm).residual_norm
+    assert np.isclose(found, exhaustive_residuals(A, Y, 4), rtol=1e-6).sum() >= 19
+
+
+@pytest.mark.parametrize("k", [3, 20, 45, 70])
+@pytest.mark.parametrize("A", [gaussian(60, 150).A, peaks(60, 150, 0.03)])
+def test_auto_is_deterministic_and_never_worse_than_ndrtp(A, k):
+    Y, _ = mixtures(A, 3, k=25, snr_db=20)
+    auto, again, ndrtp = (recover(A, Y, k, algorithm=name) for name in ("auto", "auto", "ndrtp"))
+    assert (auto.residual_norm <= ndrtp.residual_norm + 1e-9).all()
+    np.testing.assert_array_equal(auto.x, again.x)
+
+
+def test_auto_stops_at_the_first_method_that_explains_y():
+    A, y, _ = gaussian(200, 600, 30)
+    result = recover(A, y, 30)
+    assert (result.algorithm, result.stop_reason) == ("rhtp", "residual")
+
+
+@needs_data
+@pytest.mark.parametrize(("version", "k"), [("v2", 4), ("v3.4", 3)])
+def test_cosmic(version, k):
+    A, Y = cosmic(version)
+    found = recover(A, Y, k).residual_norm
+    assert np.isclose(found, exhaustive_residuals(A, Y, k), rtol=1e-7).sum() >= 20
+
+
+@needs_data
+def test_usgs():
+    Y, X = mixtures(usgs(), 30)
+    np.testing.assert_array_equal(recover(usgs(), Y, 5).x > 0, X > 0)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_the_estimator_passes_the_checks_of_scikit_learn():
+    results = check_estimator(SparseNonnegativeRegressor())
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+def test_grid_search_finds_k():
+    A, _, x = gaussian(100, 60, 4)
+    y = A @ np.sign(x) + 0.01 * np.random.default_rng(0).standard_normal(100)
+    search = GridSearchCV(SparseNonnegativeRegressor(), {"k": [1, 2, 4, 16]}).fit(A, y)
+    assert search.best_params_ == {"k": 4}
+    np.testing.assert_array_equal(search.best_estimator_.coef_ > 0, x > 0)

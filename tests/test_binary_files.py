@@ -1,0 +1,138 @@
+"""NumPy, MATLAB, Matrix Market and Excel files in, and solutions out."""
+
+import pickle
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.lib.format import write_array_header_1_0
+from scipy import io, sparse
+
+from ndrt_cli.common.atomic import replacing
+from ndrt_cli.files.reading import Source, read_table
+from ndrt_cli.files.table import Hints
+from ndrt_cli.files.writing import write_array
+
+VALUES = np.array([[0.5, 0, 3], [0, -2.75, 1200.5]])
+SPARSE = sparse.csc_array(VALUES)
+HUGE = (10**6, 10**6)
+
+
+def save_hdf5(path, fill):
+    """MATLAB's v7.3: its own 128-byte header in front of an HDF5 file."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        fill(file)
+        file["A"].attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def fill_sparse(file):
+    group = file.create_group("A")
+    group.attrs["MATLAB_sparse"] = np.uint64(2)
+    group["data"] = SPARSE.data
+    group["ir"], group["jc"] = SPARSE.indices.astype("u8"), SPARSE.indptr.astype("u8")
+
+
+def save_huge_npy(path):
+    with path.open("wb") as file:
+        write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": HUGE})
+
+
+def save_huge_npz(path):
+    save_huge_npy(path.with_suffix(".npy"))
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.write(path.with_suffix(".npy"), "A.npy")
+
+
+WRITERS = {
+    "a.npy": lambda path: np.save(path, VALUES.astype(">f4")),
+    "a.npz": lambda path: np.savez_compressed(path, A=VALUES),
+    "sparse.npz": lambda path: sparse.save_npz(path, SPARSE),
+    "v4.mat": lambda path: io.savemat(path, {"A": VALUES}, format="4"),
+    "v4-sparse.mat": lambda path: io.savemat(path, {"A": SPARSE}, format="4"),
+    "v7.mat": lambda path: io.savemat(path, {"A": VALUES, "note": "hi"}, do_compression=True),
+    "v7-sparse.mat": lambda path: io.savemat(path, {"A": SPARSE}),
+    "v73.mat": lambda path: save_hdf5(path, lambda file: file.create_dataset("A", data=VALUES.T)),
+    "v73-sparse.mat": lambda path: save_hdf5(path, fill_sparse),
+    "a.mtx": lambda path: io.mmwrite(path, VALUES),
+    "sparse.mtx": lambda path: io.mmwrite(path, SPARSE),
+    "a.xlsx": lambda path: pd.DataFrame(VALUES).to_excel(path, startrow=2, startcol=1),
+}
+
+REFUSED = {
+    "complex.npy": (lambda path: np.save(path, VALUES * 1j), "complex"),
+    "complex.mat": (lambda path: io.savemat(path, {"A": VALUES * 1j}), "complex"),
+    "complex.mtx": (lambda path: io.mmwrite(path, SPARSE * 1j), "complex"),
+    "objects.npy": (lambda path: np.save(path, VALUES.astype(object)), "pickled"),
+    "objects.npz": (lambda path: np.savez(path, A=VALUES.astype(object)), "pickled"),
+    "pickle.npy": (lambda path: path.write_bytes(pickle.dumps(VALUES)), "pickle"),
+    "words.npy": (lambda path: np.save(path, [["a"]]), "not numbers"),
+    "cube.npy": (lambda path: np.save(path, np.ones((2, 2, 2))), r"\(2, 2, 2\)"),
+    "nan.npy": (lambda path: np.save(path, [[1, np.nan]]), "row 1, column 2 is nan"),
+    "empty.mat": (lambda path: path.touch(), "empty"),
+    "missing.csv": (lambda path: None, "No such file"),
+    "folder.csv": (lambda path: path.mkdir(), "folder"),
+    "two.mat": (lambda path: io.savemat(path, {"A": VALUES, "y": 1}), "several arrays: 'A', 'y'"),
+    "huge.npy": (save_huge_npy, "8 TB"),
+    "huge.npz": (save_huge_npz, "8 TB"),
+    "huge.mat": (lambda path: save_hdf5(path, lambda f: f.create_dataset("A", HUGE, "f8")), "8 TB"),
+    "huge.mtx": (
+        lambda path: path.write_text("%%MatrixMarket matrix array real general\n1000000 1000000\n"),
+        "8 TB",
+    ),
+}
+
+
+def read(path, role="A"):
+    return read_table(Source.parse(str(path)), Hints(role))
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_in_any_letter_case(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    values = read((tmp_path / name).rename(tmp_path / name.upper())).values
+    assert sparse.issparse(values) == ("sparse" in name)
+    np.testing.assert_array_equal(values @ np.eye(3), VALUES)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_truncated_file_is_refused(tmp_path, name):
+    path = tmp_path / name
+    WRITERS[name](path)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4 - 8])
+    with pytest.raises(ValueError, match="truncated"):
+        read(path)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_refusal_names_the_file_and_the_cause(tmp_path, name):
+    write, message = REFUSED[name]
+    write(tmp_path / name)
+    with pytest.raises(ValueError, match=f"{name}: .*{message}"):
+        read(tmp_path / name)
+
+
+def test_an_array_is_named_after_a_colon(tmp_path):
+    io.savemat(tmp_path / "data.mat", {"A": VALUES, "signal": [1, 2]})
+    assert read(tmp_path / "data.mat:signal", "y").values.tolist() == [[1, 2]]
+    with pytest.raises(ValueError, match="did you mean 'signal'"):
+        read(tmp_path / "data.mat:sigal")
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".csv", ".TSV", ".mat"])
+@pytest.mark.parametrize("labels", [(), (["a", "b"],), (None, ["p", "q", "r"])])
+def test_what_is_written_reads_back_exactly(tmp_path, suffix, labels):
+    write_array(tmp_path / f"x{suffix}", VALUES / 3, *labels)
+    np.testing.assert_array_equal(read(tmp_path / f"x{suffix}").values, VALUES / 3)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "x.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"

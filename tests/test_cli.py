@@ -1,0 +1,142 @@
+"""`generate`, `recover` and `diagnose`, as a user runs them."""
+
+import json
+import resource
+
+import numpy as np
+import pytest
+
+from ndrt_cli.solvers.options import NAMES
+from tests.commands import SMALL_SWEEP, rows_of
+from tests.problems import DATA, gaussian, needs_data
+from tests.test_theory import SIMPLEX
+
+
+@pytest.fixture
+def problem(shell):
+    instance = gaussian(30, 80, 4)
+    for name, array in instance._asdict().items():
+        np.save(shell.folder / name, array)
+    return instance
+
+
+def test_generate_then_recover(shell):
+    shell.run("generate --m 40 --n 90 --k 4 --out p")
+    out, _ = shell.run("recover p/A.npy p/y.npy --k 4 --truth p/x.npy --out x.npy --plot fit.png")
+    for word in ("chosen by auto", "stop reason", "residual", "time", "error", "Largest entries"):
+        assert word in out
+    x, truth = np.load(shell.folder / "x.npy"), np.load(shell.folder / "p/x.npy")
+    np.testing.assert_allclose(x, truth, atol=1e-12)
+    assert (shell.folder / "fit.png").read_bytes().startswith(b"\x89PNG")
+    assert "--force" in shell.refusal("generate --m 40 --n 90 --k 4 --seed 2 --out p")
+
+
+def test_json(shell, problem):
+    out, err = shell.run(
+        "recover A.npy y.npy --k 4 --algorithm NDRTP --step 6 --truth x.npy --json"
+    )
+    record = json.loads(out)
+    assert not err and record["support"] == list(np.flatnonzero(problem.x))
+    assert record["values"] == pytest.approx(problem.x[record["support"]])
+    assert (record["algorithm"], record["stop_reason"]) == ("ndrtp", "residual")
+    assert record["converged"] is True and record["relative_error"] < 1e-12
+
+
+def test_labels_are_kept_and_stay_text(shell):
+    shell.write("A.csv", "type,=1+1,$\\x{$,\x1b[31mred\na,1,0,0\nb,0,2,0\nc,0,0,4\n")
+    shell.write("y.tsv", "type\t@p\tq\nc\t8\t0\na\t1\t0\nb\t0\t6\n")
+    out, _ = shell.run("recover A.csv y.tsv --k 2 --out x.csv --plot x.pdf")
+    assert "\x1b" not in out and r"\x1b[31mred" in out
+    assert [list(row.values()) for row in rows_of(shell.folder / "x.csv")] == [
+        ["'=1+1", "1.0", "0.0"],
+        ["$\\x{$", "0.0", "3.0"],
+        [r"\x1b[31mred", "2.0", "0.0"],
+    ]
+    assert (shell.folder / "x.csv").read_text().startswith(",'@p,q\n")
+    records = json.loads(shell.run("recover A.csv y.tsv --k 2 --json")[0])
+    assert [record["column"] for record in records] == ["@p", "q"]
+    chosen = json.loads(shell.run("recover A.csv y.tsv --k 2 --column q --json --plot q.svg")[0])
+    assert (chosen["labels"], chosen["values"]) == (["$\\x{$"], [3])
+
+
+def test_a_flag_settles_a_doubt(shell):
+    shell.write("A.csv", "400,500,600\n1,0,0\n0,1,0\n")
+    shell.write("y.csv", "0,2.5\n")
+    assert "--header A" in shell.refusal("recover A.csv y.csv --k 1")
+    assert json.loads(shell.run("recover A.csv y.csv --k 1 --header A --json")[0])["labels"] == [
+        "500"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("recover A.npy x.npy --k 4", "(30, 80) but y has shape (80,)"),
+        ("recover A.npy nan.npy --k 4", "nan.npy: row 1, column 1 is nan"),
+        ("recover A.npy y.npy --k 0", "k must be"),
+        ("recover B.npy y.npy --k 4", "B.npy: No such file"),
+        ("recover A.npy y.npy --k 4 --out ./y.npy", "one of the inputs"),
+        ("recover A.npy y.npy --k 4 --out link.npy", "one of the inputs"),
+        ("recover A.npy nan.npy --k 4 --out nowhere/x.csv", "cannot write"),
+        ("recover A.npy y.npy --k 4 --out x.doc", ".npy, .csv"),
+        ("recover A.npy y.npy --k 4 --column 1", "--column"),
+        ("recover A.npy y.npy --k 4 --truth y.npy", "--truth has shape"),
+        ("recover A.npy y.npy --k 4 --eps 1", "no option 'eps'"),
+        ("generate --n 10 --k 11", "more than n"),
+        ("diagnose A.npy --k 0", "k must be"),
+        ("sweep --config nothing.toml", "noiseless.toml"),
+        ("plot", "no run in results"),
+    ],
+)
+def test_bad_input_gets_one_message_and_exit_2(shell, problem, line, message):
+    np.save(shell.folder / "nan.npy", problem.y * np.nan)
+    (shell.folder / "link.npy").symlink_to("A.npy")
+    assert message in shell.refusal(line)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "generate --m 30000 --n 30000",
+        "sweep --config big.toml",
+        "sweep --config noiseless.toml --trials 1000000000000",
+    ],
+)
+def test_too_much_is_refused_under_a_memory_cap(shell, line):
+    shell.write("big.toml", SMALL_SWEEP.replace("30", "30000").replace("80", "30000"))
+    shell.environment["OPENBLAS_NUM_THREADS"] = "1"
+    cap = (2 * 10**9,) * 2
+    message = shell.refusal(line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, cap))
+    assert "needs about" in message and not (shell.folder / "results").exists()
+
+
+@pytest.mark.parametrize("line", ["--help", "recover A.csv y.npy --k 4 --out x.csv"])
+def test_light_commands_load_neither_pandas_nor_matplotlib(shell, problem, line):
+    np.savetxt(shell.folder / "A.csv", problem.A, delimiter=",")
+    shell.environment["PYTHONPROFILEIMPORTTIME"] = "1"
+    loaded = {entry.split("|")[-1].strip() for entry in shell.run(line)[1].splitlines()}
+    assert loaded & {"typer", "pandas", "matplotlib"} == {"typer"}
+
+
+def test_the_help_lists_every_algorithm(shell):
+    assert ", ".join(NAMES) in " ".join(shell.run("recover --help")[0].split())
+
+
+def test_a_console_without_unicode(shell, problem):
+    shell.environment["PYTHONIOENCODING"] = "ascii"
+    assert "residual" in shell.run("recover A.npy y.npy --k 4")[0]
+
+
+def test_diagnose(shell, problem):
+    np.save(shell.folder / "frame.npy", SIMPLEX)
+    out, _ = shell.run("diagnose frame.npy --k 2")
+    assert "0.333333 (exact" in out and "α = 0.539345" in out and "ρ = 0.481125" in out
+    out, _ = shell.run("diagnose A.npy --k 4")
+    assert "lower bound" in out and out.count("does not hold") == 2
+
+
+@needs_data
+def test_one_tumour(shell):
+    (shell.folder / "c").symlink_to(DATA / "cosmic")
+    out, _ = shell.run("recover c/COSMIC_v3.4_SBS_GRCh37.txt c/Samples.txt --k 2 --column PD4120a")
+    assert "SBS2 " in out and "SBS13 " in out

@@ -1,0 +1,117 @@
+"""The arguments and the stopping rules of `recover`."""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+import ndrt_cli
+from ndrt_cli import recover
+from ndrt_cli.common import workers
+from ndrt_cli.solvers import batch
+from tests import literal
+from tests.problems import assert_contract, gaussian
+
+A, Y, X = gaussian()
+
+
+def spoilt(array, value):
+    array = array.copy()
+    array[(2,) * array.ndim] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"k": 0}, "k must be"),
+        ({"k": 2.5}, "k must be"),
+        ({"k": True}, "k must be"),
+        ({"A": A[0]}, "A must be a matrix"),
+        ({"A": A[:, :0]}, "A must be a matrix"),
+        ({"A": A.T}, r"\(150, 60\).*\(60,\).*A looks transposed"),
+        ({"A": spoilt(A, np.nan)}, r"A\[2, 2\] is nan"),
+        ({"A": sparse.csr_array(spoilt(A, np.inf))}, r"A\[2, 2\] is inf"),
+        ({"A": A * 1j}, "A must hold real"),
+        ({"A": [[1, 2], [3]]}, "A must be a rectangular"),
+        ({"A": [["a"]]}, "A must hold real"),
+        ({"A": LinearOperator(A.shape, A.dot)}, "rmatvec"),
+        ({"A": np.broadcast_to(1.0, (10**6, 10**6))}, "8 TB"),
+        ({"y": spoilt(Y, np.inf)}, r"y\[2\] is inf"),
+        ({"y": np.ma.masked_less(Y, 0)}, "y has masked"),
+        ({"y": Y[:-1]}, r"\(59,\)"),
+        ({"y": None}, "y must be"),
+        ({"A": A * 1e-200, "y": Y * 1e200}, "beyond float64"),
+        ({"algorithm": "ndrtpp"}, "did you mean 'ndrtp'"),
+        ({"algorithm": "rht", "eps": 1}, "rht has no option 'eps'.*ndrt, ndrtp"),
+        ({"step": 8}, "auto has no option 'step'"),
+        ({"maxiter": 8}, "did you mean 'max_iter'"),
+        ({"algorithm": "ndrt", "step": 0}, "step must be"),
+        ({"algorithm": "ndrt", "eps": np.nan}, "eps must be"),
+        ({"algorithm": "nnsp", "nnls": "fast"}, "nnls method"),
+        ({"tol": -1}, "tol must be"),
+        ({"max_iter": 0}, "max_iter must be"),
+        ({"normalize": "no"}, "normalize must be"),
+        ({"x0": X[:-1]}, "x0 needs"),
+        ({"jobs": 0}, "jobs must be"),
+    ],
+)
+def test_a_bad_argument_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        recover(**{"A": A, "y": Y, "k": 5} | change)
+
+
+def test_the_public_names():
+    assert ndrt_cli.__all__ == ["Result", "StopReason", "recover"]
+    assert recover(A, Y, 5, algorithm="NDRTP").algorithm == "ndrtp"
+
+
+def test_pandas_rows_are_matched_by_label():
+    np.testing.assert_allclose(recover(pd.DataFrame(A), pd.Series(Y)[::-1], 5).x, X, atol=1e-10)
+
+
+def test_at_the_limit_the_best_iterate_is_returned():
+    A, y, _ = gaussian(60, 200, 35)
+    residuals = [np.linalg.norm(r) for _, r in islice(literal.rhtp(A, y, 35, step=3), 8)]
+    result = recover(A, y, 35, algorithm="rhtp", step=3, max_iter=8, normalize=False)
+    assert (result.stop_reason, result.iterations, result.converged) == ("max_iter", 8, False)
+    assert result.residual_norm == pytest.approx(min(residuals)) and min(residuals) < residuals[-1]
+
+
+@pytest.mark.parametrize("step", [50, 1e300])
+@pytest.mark.parametrize("algorithm", ["rht", "ndrt"])
+def test_divergence_is_reported(algorithm, step):
+    result = recover(A, Y, 5, algorithm=algorithm, step=step)
+    assert result.stop_reason == "diverged"
+    assert_contract(result, A, Y, 5)
+
+
+def test_a_cycle_is_reported():
+    result = recover(A, Y, 2, algorithm="ndrtp", step=100)
+    assert result.stop_reason == "cycle" and result.iterations < 50
+
+
+def test_rht_still_descends_where_its_formula_would_go_negative():
+    result = recover(A, Y, 90, algorithm="rht", max_iter=1000)
+    assert result.residual_norm < 0.05 * np.linalg.norm(Y)
+
+
+def test_a_tiny_eps_on_a_singular_matrix():
+    twice = np.vstack([A, A])
+    result = recover(twice, twice @ X, 5, algorithm="ndrt", eps=1e-14)
+    np.testing.assert_allclose(result.x, X, atol=1e-7)
+
+
+def test_workers_change_no_answer(monkeypatch):
+    signals = np.random.default_rng(0).standard_normal((60, 12))
+    here = recover(A, signals, 5, algorithm="ndrtp", jobs=1)
+    pools, map_unordered, done = [], workers.map_unordered, []
+    monkeypatch.setattr(batch, "_WORKERS_PAY_FROM", 0)
+    monkeypatch.setattr(batch, "_SAMPLE_SECONDS", 0)
+    monkeypatch.setattr(workers, "map_unordered", lambda *a: pools.append(a) or map_unordered(*a))
+    there = recover(A, signals, 5, algorithm="ndrtp", jobs=2, progress=done.append)
+    np.testing.assert_allclose(there.x, here.x, atol=1e-12)
+    assert len(pools) == 1 and sum(done) == 12

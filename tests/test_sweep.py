@@ -1,0 +1,175 @@
+"""Sweeps with real processes, and all that can go wrong with them."""
+
+import json
+import os
+import resource
+import signal
+import socket
+import subprocess
+
+import psutil
+import pytest
+
+from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows, wait_until
+
+SWEEP = "sweep --config small.toml --out run --jobs 2"
+LONG = " --trials 80"
+
+BREAK_NNOMP = """
+import dataclasses
+from ndrt_cli.solvers.registry import ALGORITHMS
+def broken(problem, *, nnls="exact"):
+    {}
+ALGORITHMS["nnomp"] = dataclasses.replace(ALGORITHMS["nnomp"], iterates=broken)
+"""
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    """The outcomes of the long sweep, undisturbed and on one worker."""
+    shell = Shell(tmp_path_factory.mktemp("reference"))
+    shell.write("small.toml", SMALL_SWEEP)
+    shell.run("sweep --config small.toml --jobs 1" + LONG)
+    rows = outcomes(shell.folder / "results" / "small")
+    assert len(rows) == 480 and {row["success"] for row in rows} == {"0", "1"}
+    return rows
+
+
+@pytest.fixture
+def run(shell):
+    shell.write("small.toml", SMALL_SWEEP)
+    return shell.folder / "run"
+
+
+def held_midway(shell, run, line=SWEEP + LONG):
+    """A sweep that is suspended with rows still to come, so that no test races against its end."""
+    sweep = shell.start(line)
+    wait_for_rows(run, 10)
+    sweep.send_signal(signal.SIGSTOP)
+    assert len(rows_of(run / "trials.csv")) < 480
+    return sweep, psutil.Process(sweep.pid).children()
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_extending_keeps_old_rows_and_workers_change_nothing(shell, run, expected):
+    shell.run(SWEEP)
+    before = rows_of(run / "trials.csv")
+    assert "462 new" in shell.run(SWEEP + LONG)[0]
+    assert "0 new" in shell.run(SWEEP)[0]
+    assert outcomes(run) == expected
+    assert [row for row in rows_of(run / "trials.csv") if int(row["trial"]) < 3] == before
+    assert {row["trials"] for row in rows_of(run / "summary.csv")} == {"80"}
+    record = (run / "run.json").read_text()
+    assert json.loads(record)["provenance"][0]["workers"] == 2 and "/" not in record
+
+
+def test_another_config_is_refused(shell, run):
+    shell.run(SWEEP)
+    before = {path: path.read_bytes() for path in run.glob("[!.]*")}
+    shell.write("small.toml", "seed = 5\n" + SMALL_SWEEP)
+    assert "seed is 1 there and 5 here" in shell.refusal(SWEEP)
+    assert before == {path: path.read_bytes() for path in run.glob("[!.]*")}
+    (run / "run.json").unlink()
+    assert "no run.json" in shell.refusal(SWEEP)
+
+
+def test_ctrl_c(shell, run, expected):
+    sweep, children = held_midway(shell, run)
+    os.killpg(sweep.pid, signal.SIGINT)
+    sweep.send_signal(signal.SIGCONT)
+    _, err = sweep.communicate(timeout=60)
+    assert sweep.returncode == 130 and "same command to resume" in err and "Traceback" not in err
+    wait_until(lambda: all(map(is_gone, children)))
+    shell.run(SWEEP + LONG)
+    assert outcomes(run) == expected
+
+
+def test_a_second_sweep_then_kill_9_and_half_a_row(shell, run, expected):
+    sweep, children = held_midway(shell, run)
+    assert "in use" in shell.refusal(SWEEP)
+    sweep.kill()
+    wait_until(lambda: all(map(is_gone, children)))
+    with (run / "trials.csv").open("a") as file:
+        file.write("ndrtp,30,80,3,79,0,0.5,1,cycle,0.1,")
+    assert "partial" in shell.run("plot run")[0]
+    shell.run(SWEEP + LONG)
+    assert outcomes(run) == expected
+
+
+def test_a_dead_worker(shell, run, expected):
+    sweep, children = held_midway(shell, run)
+    next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
+    sweep.send_signal(signal.SIGCONT)
+    sweep.communicate(timeout=120)
+    assert sweep.returncode == 0 and outcomes(run) == expected
+
+
+def test_workers_that_keep_dying_end_the_sweep(shell, run):
+    shell.on_start_up(BREAK_NNOMP.format("import os; os._exit(1)"))
+    assert "3 times in a row" in shell.run(SWEEP, code=1)[1]
+
+
+def test_a_full_disk(shell, run, expected):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    shell.environment["PYTHONDONTWRITEBYTECODE"] = "1"
+    assert "same command to resume" in shell.run(SWEEP + LONG, code=1, preexec_fn=limit)[1]
+    shell.run(SWEEP + LONG)
+    assert outcomes(run) == expected
+
+
+def test_an_exception_is_recorded_and_not_counted(shell, run):
+    shell.on_start_up(BREAK_NNOMP.format("raise KeyError('boom')"))
+    assert "nnomp at k = 3, trial 0: KeyError: 'boom'" in shell.run(SWEEP, code=1)[1]
+    assert sum("boom" in row["error"] for row in rows_of(run / "trials.csv")) == 9
+    last = rows_of(run / "summary.csv")[-1]
+    assert (last["trials"], last["success_rate"], last["errors"]) == ("0", "", "3")
+    assert "9 errors left out" in shell.run("plot run")[0]
+    del shell.environment["PYTHONPATH"]
+    assert "18 solves, 9 new" in shell.run(SWEEP)[0]
+
+
+def test_a_damaged_row_is_located(shell, run):
+    shell.run(SWEEP)
+    path = run / "trials.csv"
+    path.write_text(path.read_text().replace("nnomp,30", "nnomp,x", 1))
+    assert "line 3" in shell.refusal(SWEEP)
+
+
+def test_dask_with_a_worker_killed_midway(shell, run, expected):
+    quiet = {"module": "dask", "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    local = (
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s.json"
+    )
+    shell.start(f"scheduler --port 0 {local}", **quiet)
+    workers = [shell.start(f"worker --nthreads 1 --no-nanny {local}", **quiet) for _ in range(2)]
+    path = shell.folder / "s.json"
+    wait_until(lambda: path.exists() and path.read_text().endswith("}"))
+    address = json.loads(path.read_text())["address"]
+    with pytest.importorskip("distributed").Client(address) as client:
+        client.wait_for_workers(2, timeout=90)
+    sweep = shell.start(f"sweep --config small.toml --out run --scheduler {address}" + LONG)
+    wait_for_rows(run, 10)
+    workers[0].kill()
+    assert len(rows_of(run / "trials.csv")) < 480
+    _, err = sweep.communicate(timeout=150)
+    assert sweep.returncode == 0, err
+    assert outcomes(run) == expected
+    assert json.loads((run / "run.json").read_text())["provenance"][0]["backend"] == "dask"
+
+
+def test_a_scheduler_that_does_not_answer(shell, run):
+    shell.on_start_up("from ndrt_cli.experiments import backends; backends._CONNECT_SECONDS = 1")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        line = f"sweep --config small.toml --scheduler 127.0.0.1:{deaf.getsockname()[1]}"
+        assert "no Dask scheduler answers" in shell.refusal(line)
+        shell.write("site/sitecustomize.py", "import sys; sys.modules['distributed'] = None")
+        assert "'cluster' extra" in shell.refusal(line)
