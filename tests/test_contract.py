@@ -1,5 +1,8 @@
 """What `recover` promises for every registered algorithm."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +152,16 @@ def test_columns_of_y_are_solved_as_if_alone(algorithm):
         np.testing.assert_array_equal(together.x[:, j], alone.x)
         for field in ("support", "residual_norm", "iterations", "stop_reason", "algorithm"):
             np.testing.assert_array_equal(getattr(together, field)[j], getattr(alone, field))
+
+
+@every_algorithm
+def test_a_solve_lets_go_of_A_without_the_garbage_collector(algorithm):
+    array = A.copy()
+    reference = weakref.ref(array)
+    gc.disable()
+    try:
+        recover(array, np.cos(np.arange(60)), 20, algorithm=algorithm)
+        del array
+        assert reference() is None
+    finally:
+        gc.enable()

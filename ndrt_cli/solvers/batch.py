@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from multiprocessing import current_process
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def _solve_all(
     solver: Solver, A: Matrix, signals: list[Signal], jobs: int | None
 ) -> Iterator[list[tuple[int, Result]]]:
     """Start here, which fills A's caches, and hand over to workers once that is seen to pay."""
-    may_hand_over = jobs != 1 and not isinstance(A, OperatorMatrix)  # an operator may not pickle
+    # An operator may not survive pickling, and a daemon process may not start others.
+    may_hand_over = jobs != 1 and not isinstance(A, OperatorMatrix) and not current_process().daemon
     began = time.perf_counter()
     for done, signal in enumerate(signals, start=1):
         yield _solve_chunk(solver, [signal])

@@ -84,9 +84,10 @@ class _Solver:
             problem = Problem(A, y / unit, min(self.k, A.n), self.tol, start)
             best, iterations, reason, name = self._solve(problem)
             dust = _DUST * min(self.tol, DEFAULT_TOL) * norm(problem.y)
-            z = np.where(best.x * A.column_norms > dust, best.x, 0.0)
-            x = z * unit / A.units
-            residual = problem.at(z * (x > 0)).residual_norm * unit
+            x = np.where(best.x * A.column_norms > dust, best.x * unit / A.units, 0.0)
+            if np.count_nonzero(x) < best.support.size:
+                best = problem.at(best.x * (x > 0))
+            residual = best.residual_norm * unit
         if not np.isfinite(x).all() or not np.isfinite(residual):
             raise InputError("in the units of A and y, the answer is beyond float64; rescale them")
         return Result(x, np.flatnonzero(x), residual, iterations, reason, reason.converged, name)

@@ -28,7 +28,7 @@ class DenseMatrix(Matrix):
         self._scale = 1 / self.units if normalize else None
         if normalize and norms[extreme].any():
             self._array, self._scale = array / self.units, None
-        self._newton: dict[float, Direction] = {}
+        self._factors: dict[float, Array | None] = {}
 
     def matvec(self, x: Array) -> Array:
         return self._array @ (x if self._scale is None else x * self._scale)
@@ -56,9 +56,17 @@ class DenseMatrix(Matrix):
         return Direction(self.rmatvec, EUCLIDEAN)
 
     def newton(self, eps: float) -> Direction:
-        if eps not in self._newton:
-            self._newton[eps] = self._factor_newton(eps)
-        return self._newton[eps]
+        """With one factorisation on the smaller side, by (AᵀA + εI)⁻¹Aᵀ = Aᵀ(AAᵀ + εI)⁻¹."""
+        if eps not in self._factors:
+            self._factors[eps] = self._factor(eps)
+        if (factor := self._factors[eps]) is None:
+            U, s, Vt = self._svd
+            gain = np.where(s > 1e-15 * s[0], 1 / (s + eps / s), 0.0)
+            return Direction(lambda r: ((r @ U) * gain) @ Vt)
+        if not self.is_wide:
+            return Direction(lambda r: cholesky_solve(factor, self.rmatvec(r)))
+        metric = Metric(partial(_solve_lower, factor, 0), partial(_solve_lower, factor, 1))
+        return Direction(lambda r: self.rmatvec(cholesky_solve(factor, r)), metric)
 
     @cached_property
     def screen(self) -> Screen:
@@ -82,21 +90,18 @@ class DenseMatrix(Matrix):
             )
         return gram
 
-    def _factor_newton(self, eps: float) -> Direction:
-        """Factor on the smaller side, by (AᵀA + εI)⁻¹Aᵀ = Aᵀ(AAᵀ + εI)⁻¹."""
+    @cached_property
+    def _svd(self) -> tuple[Array, Array, Array]:
+        return svd(self.columns(np.arange(self.n)).T, full_matrices=False)
+
+    def _factor(self, eps: float) -> Array | None:
+        """The Cholesky factor of `gram` + εI, or None where it would be inaccurate."""
         shifted = self.gram.copy(order="F")
         shifted[np.diag_indices_from(shifted)] += eps
         largest = shifted.diagonal().max()
         factor, failed = lapack.dpotrf(shifted, lower=True, clean=False, overwrite_a=True)
-        if failed or not factor.diagonal().min() ** 2 * _WORST_NEWTON_CONDITION > largest:
-            U, s, Vt = svd(self.columns(np.arange(self.n)).T, full_matrices=False)
-            gain = np.where(s > 1e-15 * s[0], 1 / (s + eps / s), 0.0)
-            return Direction(lambda r: ((r @ U) * gain) @ Vt)
-        solve = partial(cholesky_solve, factor)
-        if self.is_wide:
-            metric = Metric(partial(_solve_lower, factor, 0), partial(_solve_lower, factor, 1))
-            return Direction(lambda r: self.rmatvec(solve(r)), metric)
-        return Direction(lambda r: solve(self.rmatvec(r)))
+        is_sound = not failed and factor.diagonal().min() ** 2 * _WORST_NEWTON_CONDITION > largest
+        return factor if is_sound else None
 
 
 def cholesky_solve(factor: Array, v: Array) -> Array:

@@ -15,6 +15,8 @@ def norm(v: Array) -> float:
 
 
 def row_norms(rows: Array) -> Array:
+    if rows.flags.c_contiguous:  # BLAS is the quicker there, and much the slower across strides
+        return np.sqrt(np.vecdot(rows, rows))
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
