@@ -33,8 +33,10 @@ NoHeader = Annotated[list[str] | None, _about_files("The first row of this file 
 RowLabels = Annotated[list[str] | None, _about_files("The first column of this file is labels.")]
 NoRowLabels = Annotated[list[str] | None, _about_files("The first column of this file is data.")]
 Delimiter = Annotated[str | None, typer.Option(help="Between cells: a character, tab or space.")]
-Decimal = Annotated[str | None, typer.Option(metavar="[.|,]", help="The decimal mark.")]
-Encoding = Annotated[str | None, typer.Option(help="Of text files, such as cp1251.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="[.|,]", help="The decimal mark, where in doubt.")
+]
+Encoding = Annotated[str | None, typer.Option(help="Of text that is not Unicode: cp1251.")]
 
 
 @dataclass(frozen=True)

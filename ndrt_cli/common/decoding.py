@@ -12,8 +12,8 @@ _MARKS = (  # the UTF-32 mark starts with that of UTF-16, so it comes first
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Follow a byte-order mark, or try UTF-8 and then Windows-1252. Lines end in \\n afterwards."""
-    for candidate in [encoding] if encoding else _likely_encodings(data):
+    """Follow a byte-order mark, or try UTF-8 and then `encoding`. Lines end in \\n afterwards."""
+    for candidate in (_unicode_encoding(data), encoding or "cp1252"):
         try:
             text = data.decode(candidate)
         except UnicodeError:
@@ -27,16 +27,16 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 def is_code_page(data: bytes) -> bool:
     """Whether `decode` has to guess Windows-1252."""
-    return "cp1252" in _likely_encodings(data) and data.decode(errors="ignore").encode() != data
+    return _unicode_encoding(data) == "utf-8" and data.decode(errors="ignore").encode() != data
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _unicode_encoding(data: bytes) -> str:
     for marks, encoding in _MARKS:
         if data.startswith(marks):
-            return [encoding]
+            return encoding
     head = data[:1000]
     if 4 * head[1::2].count(0) > len(head):
-        return ["utf-16-le"]
+        return "utf-16-le"
     if 4 * head[::2].count(0) > len(head):
-        return ["utf-16-be"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-be"
+    return "utf-8"

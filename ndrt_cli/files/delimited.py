@@ -28,7 +28,7 @@ def read_delimited(data: bytes, hints: Hints) -> Table:
     content = [(i, line) for i, line in numbered if not _COMMENT.match(line)]
     if not content:
         raise InputError("it holds no numbers")
-    delimiter = hints.delimiter or _find_delimiter(content, hints)
+    delimiter = _find_delimiter(content, hints)
     lines = _split(content, delimiter)
     comments = [(i, line) for i, line in numbered if _COMMENT.match(line)]
     _refuse_hidden_rows(comments, lines[-1], delimiter)
@@ -56,6 +56,8 @@ def _split(content: Numbered, delimiter: str) -> list[Line]:
 def _find_delimiter(content: Numbered, hints: Hints) -> str:
     """The delimiter under which the last lines look most like a table of numbers."""
     sample = content[-_SAMPLE:]
+    if hints.delimiter == SPACE or (hints.delimiter and hints.delimiter in sample[-1][1]):
+        return hints.delimiter
     present = [d for d in _DELIMITERS if d == SPACE or any(d in line for _, line in sample)]
     scores = {delimiter: _score(sample, delimiter) for delimiter in present}
     best = max(scores, key=scores.__getitem__)
@@ -85,18 +87,16 @@ def _comma_or_space(content: Numbered, hints: Hints) -> str:
     rows = [line.cells for line in by_comma if is_number(line.cells[-1])]
     spaced = [line.cells for line in by_space if is_number(line.cells[-1])]
     words = [line.cells for line in by_comma if all(map(is_text, line.cells[1:] or line.cells))]
-    if hints.decimal:
-        return SPACE if hints.decimal == "," else ","
-    if any(len(cells) == 1 or re.match(r"0\d", cells[-1]) for cells in rows):
+    if any(len(cells) == 1 for cells in rows):
         return SPACE
     if any("," not in cells[-1] or "." in cells[-1] for cells in spaced):
         return ","
     if words and len(words[-1]) == len(rows[-1]):  # a header with the same commas
         return ","
-    if hints.beside_decimal_comma:
-        return SPACE
-    if hints.role == "A":  # a dictionary of one column is no use to anyone
+    if hints.role == "A" or hints.decimal == ".":  # a dictionary of one column is of no use
         return ","
+    if hints.decimal or hints.beside_decimal_comma or any(re.match(r"0\d", c[-1]) for c in rows):
+        return SPACE
     number, line = content[-1]
     raise InputError(
         f"row {number} reads {line.strip()[:40]!r}, where the comma may part two cells or mark "

@@ -70,13 +70,13 @@ def to_array(lines: list[Line], decimal: str) -> Array:
             raise InputError(f"{place} is empty")
         if _COMPLEX.fullmatch(cell):
             raise InputError(f"{place} holds the complex number {cell}; only real ones will do")
-        mark = f" with the decimal mark {decimal!r} (see --decimal)" if is_number(cell) else ""
+        mark = f" with {decimal!r} as the file's decimal mark" if is_number(cell) else ""
         raise InputError(f"{place} holds {cell[:40]!r}, which is not a finite number{mark}")
     return values
 
 
-def find_decimal(lines: list[Line], dot_may_group: bool) -> str:
-    """The decimal mark. It is not guessed where every mark could as well group thousands."""
+def find_decimal(lines: list[Line], dot_may_group: bool, told: str | None) -> str:
+    """The decimal mark. Where every mark could as well group thousands, it must be `told`."""
     doubtful = None
     for mark, other in (",.", ".,"):
         if mark == "." and not dot_may_group:
@@ -94,8 +94,8 @@ def find_decimal(lines: list[Line], dot_may_group: bool) -> str:
     cells = [cell for line in lines for cell in line.cells if is_number(cell)]
     if "," in doubtful[1] and any("." in c and not _GROUPED["."].fullmatch(c) for c in cells):
         return "."
-    if all("." in cell for cell in cells):  # a fixed format of three decimals
-        return "."
+    if told or all("." in cell for cell in cells):  # a fixed format of three decimals
+        return told or "."
     raise InputError(
         f"{doubtful[0]} holds {doubtful[1]}, whose mark may set off decimals or thousands; "
         "settle it with --decimal , or --decimal ."
