@@ -1,4 +1,34 @@
-from ndrt_cli.cli.app import main
+"""The entry point, and the one place where failures become exit codes."""
+
+import io
+import sys
+from typing import NoReturn
+
+from ndrt_cli.cli.console import note
+from ndrt_cli.common.errors import InputError, RunError
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for consoles without Unicode
+    try:
+        from ndrt_cli.cli.app import app  # here, so that Ctrl-C during the imports is quiet too
+
+        app(prog_name="ndrt")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except InputError as error:
+        _fail(2, str(error))
+    except (RunError, OSError) as error:
+        _fail(1, str(error))
+    except MemoryError as error:
+        _fail(1, f"out of memory. {error}")
+
+
+def _fail(code: int, message: str) -> NoReturn:
+    note(f"error: {message}")
+    sys.exit(code)
+
 
 if __name__ == "__main__":
     main()

@@ -7,7 +7,9 @@ from ndrt_cli.common.labels import for_terminal
 
 
 def note(message: str) -> None:
-    print(for_terminal(message), file=sys.stderr)
+    from tqdm import tqdm
+
+    tqdm.write(for_terminal(message), file=sys.stderr)  # steps around a bar that is showing
 
 
 def warn(message: str) -> None:

@@ -1,5 +1,6 @@
 """Where trials run: on this machine's cores, or on a Dask cluster."""
 
+import logging
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from itertools import islice
@@ -50,6 +51,7 @@ class Cluster:
 
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         self._dask = import_extra("distributed", "cluster", "--scheduler")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported below
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
@@ -75,7 +77,8 @@ class Cluster:
                 future.release()
                 running.update(list(islice(futures, 1)))
         except (OSError, CancelledError, self._dask.KilledWorker) as error:
-            raise RunError(f"the cluster at {self._address} failed: {error}") from error
+            cause = str(error).partition("\n")[0].rstrip(".")
+            raise RunError(f"the cluster at {self._address} failed: {cause}") from error
 
     def close(self) -> None:
         self._client.close()

@@ -48,7 +48,8 @@ def measured_curves(run: Run) -> list[Measured]:
 def describe(run: Run) -> str:
     """The setting in one line, with what a reader must know of an unfinished run."""
     config = run.config
-    parts = [f"m = {config.m}", f"n = {config.n}", f"{config.trials} trials"]
+    trials = f"{config.trials} trial" + "s" * (config.trials > 1)
+    parts = [f"m = {config.m}", f"n = {config.n}", trials]
     if config.noise:
         parts.append(f"noise {config.noise:g}")
     if config.support != "exact":
