@@ -35,6 +35,6 @@ def main():
 
 if __name__ == "__main__":
     if not DATA.is_dir():
-        sys.exit("This benchmark needs the USGS library: see docs/algorithms.md.")
+        sys.exit("This benchmark needs the USGS library: see docs/choosing.md.")
     with threadpool_limits(1):
         main()
