@@ -81,15 +81,35 @@ def test_nnomp_lets_go_of_columns_on_a_coherent_dictionary():
 
 @pytest.mark.parametrize("name", ["rht", "ndrt"])
 def test_the_working_set_is_both_used_and_overruled(name, monkeypatch):
-    verdicts = []
-    find_proven = WorkingSet._find_proven
+    drafted, kept = [], []  # steps in each batch
+    speculate, run_ahead = WorkingSet._speculate, WorkingSet.run_ahead
 
-    def spy(*arguments):
-        verdicts.append(find_proven(*arguments))
-        return verdicts[-1].copy()
+    def count_drafts(self, x, whitened_y, length):
+        drafted.append(length)
+        kept.append(0)
+        return speculate(self, x, whitened_y, length)
 
-    monkeypatch.setattr(WorkingSet, "_find_proven", spy)
-    for trial in range(3):
+    def count_kept(self, start):
+        point = start
+        for point in run_ahead(self, start):
+            kept[-1] += 1
+            yield point
+        return point
+
+    monkeypatch.setattr(WorkingSet, "_speculate", count_drafts)
+    monkeypatch.setattr(WorkingSet, "run_ahead", count_kept)
+    for trial in range(6):
         A, y, _ = gaussian(200, 700, 70, trial)
         assert_same_iterates(name, A, y, 70)
-    assert 0.5 < np.concatenate(verdicts).mean() < 1
+        del drafted[-1], kept[-1]  # the stopping rules cut the last batch short
+    assert sum(drafted) / 2 < sum(kept) < sum(drafted)
+
+
+@pytest.mark.parametrize("shape", [(30, 80), (80, 30)])
+def test_no_weighted_column_is_longer_than_the_reach(shape):
+    A = np.random.default_rng(0).standard_normal(shape) * np.geomspace(0.01, 100, shape[1])
+    matrix = as_matrix(A, normalize=False)
+    for direction in (matrix.gradient(), matrix.newton(0.1)):
+        # aⱼᵀFᵀFaⱼ is entry j of the direction at r = aⱼ.
+        squares = [direction.at(column)[j] for j, column in enumerate(A.T)]
+        assert np.sqrt(max(squares)) <= direction.reach * (1 + 1e-9)

@@ -8,8 +8,7 @@ from scipy.linalg.blas import dsymv
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
 from ndrt_cli.solvers.linalg.gram import GramBlock
 from ndrt_cli.solvers.linalg.matrix import EUCLIDEAN, Direction
-from ndrt_cli.solvers.linalg.screen import Screen
-from ndrt_cli.solvers.linalg.vectors import Array, Mask, largest, row_norms
+from ndrt_cli.solvers.linalg.vectors import Array, largest, row_norms
 from ndrt_cli.solvers.problem import Iterate, Problem
 
 _SHORTEST_BATCH, _LONGEST_BATCH = 8, 64
@@ -18,14 +17,15 @@ _SHORTEST_BATCH, _LONGEST_BATCH = 8, 64
 class WorkingSet:
     """Iterates on the support and a few spare columns, then proves that no other could enter.
 
-    Write d = Aᵀv. An outside column j stays out of a step if λaⱼᵀv is below the smallest entry
-    kept. Over a batch, v stays close to the segment between its two ends, so the products at the
-    ends and the Cauchy–Schwarz inequality clear most columns; the rest are bounded one by one.
+    Write d = (FA)ᵀz with z = Fr. A step is right if no outside entry of λd exceeds the least entry
+    kept. The Cauchy–Schwarz inequality shows that while z is near 0, or near a z whose d is known.
+    The other steps of a batch are screened together, in one pass over A.
     Only proven steps are yielded, so the iterates are those of the plain iteration.
     """
 
     def __init__(self, problem: Problem, direction: Direction, step: float) -> None:
-        self._problem, self._metric, self._step = problem, direction.metric, step
+        self._problem, self._step = problem, step
+        self._metric, self._reach = direction.metric, direction.reach
         self._spare = 16 + problem.k // 12
         self._block = GramBlock(problem.A, direction.metric or EUCLIDEAN)
         self._before = np.zeros(problem.A.n)
@@ -39,22 +39,27 @@ class WorkingSet:
         fits = k + self._spare <= min(A.n, 2 * A.m)
         if not (settled and fits and metric and isinstance(A, DenseMatrix)):
             return point
-        whitened_y, length = metric.whiten(y), _SHORTEST_BATCH
-        d = A.screen.ceiling(metric.finish(metric.whiten(point.r)))
+        whitened_y, z, length = metric.whiten(y), metric.whiten(point.r), _SHORTEST_BATCH
+        (d,) = A.screen.ceilings(metric.finish(z)[None])
         while self._choose_columns(point.x, d):
             X, floors = self._speculate(point.x[block.indices], whitened_y, length)
             R = y - X @ block.rows
-            V = R if metric is EUCLIDEAN else metric.finish(whitened_y - X @ block.whitened)
-            d_end = A.screen.ceiling(V[-1])
-            proven = self._find_proven(A.screen, V, floors, np.array([d, d_end]))
+            Z = R[:-1] if metric is EUCLIDEAN else whitened_y - X[:-1] @ block.whitened
+            proven = self._bound_outside(Z, z, d) <= floors
+            if (doubtful := np.flatnonzero(~proven)).size:
+                D = A.screen.ceilings(metric.finish(Z[doubtful]))
+                proven[doubtful] = passed = self._highest_outside(D) <= floors[doubtful]
+                latest = -1 if passed.all() else passed.argmin()
+                z, d = Z[doubtful[latest]], D[latest]
             proven &= np.count_nonzero(X[1:], axis=1) <= k  # more means a tie
-            for t in range(length):
-                if not proven[t]:
-                    return point
+            if not (count := length if proven.all() else int(proven.argmin())):
+                break
+            for t in range(1, count + 1):
                 self._before = x = np.zeros(A.n)
-                x[block.indices] = X[t + 1]
-                yield (point := Iterate(x, R[t + 1]))
-            d, length = d_end, min(2 * length, _LONGEST_BATCH)
+                x[block.indices] = X[t]
+                yield (point := Iterate(x, R[t]))
+            length = 2 * length if count == length else length // 2
+            length = min(max(length, _SHORTEST_BATCH), _LONGEST_BATCH)
         return point
 
     def _choose_columns(self, x: Array, d: Array) -> bool:
@@ -62,7 +67,7 @@ class WorkingSet:
         if not np.isfinite(d).all():
             return False
         k, priority = self._problem.k, np.where(x > 0, np.inf, d)
-        if not self._block.holds(largest(priority, k + self._spare // 4)):
+        if not self._block.holds(largest(priority, k + self._spare // 2)):
             self._block.select(np.argpartition(-priority, k + self._spare - 1)[: k + self._spare])
         return self._block.indices.size > k
 
@@ -80,15 +85,13 @@ class WorkingSet:
             np.multiply(u, u >= floor, out=X[t + 1])
         return X, floors
 
-    def _find_proven(self, screen: Screen, V: Array, floors: Array, d_at_ends: Array) -> Mask:
-        """For each step, whether every outside column stays below its floor."""
-        offsets = V - V[0]
-        chord = offsets[-1]
-        along = np.clip(offsets @ chord / (chord @ chord or 1.0), 0.0, 1.0)
-        stray = row_norms(offsets - np.outer(along, chord))
-        terms = self._step * np.column_stack([1 - along, along, stray])[:-1]
-        ceilings = terms @ np.vstack([d_at_ends, self._problem.A.column_norms])
-        cleared = ceilings < floors[:, None]
-        cleared[:, self._block.indices] = True
-        suspects = np.flatnonzero(~cleared.all(axis=0))
-        return self._step * screen.highest(V[:-1], suspects) <= floors
+    def _bound_outside(self, Z: Array, z: Array, d: Array) -> Array:
+        """For each row of Z, a bound on the outside entries of λd, given a bound `d` at `z`."""
+        slope = self._step * self._reach
+        return np.minimum(self._highest_outside(d) + slope * row_norms(Z - z), slope * row_norms(Z))
+
+    def _highest_outside(self, D: Array) -> Array:
+        """The largest of 0 and the outside entries of λd, for a vector d or for each row."""
+        outside = D.copy()
+        outside[..., self._block.indices] = 0.0
+        return self._step * outside.max(axis=-1)

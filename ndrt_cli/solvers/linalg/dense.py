@@ -53,7 +53,7 @@ class DenseMatrix(Matrix):
         return count**2 <= max(4 * self._array.size, 2**24)  # their Gram matrix is the burden
 
     def gradient(self) -> Direction:
-        return Direction(self.rmatvec, EUCLIDEAN)
+        return Direction(self.rmatvec, EUCLIDEAN, reach=self.column_norms.max())
 
     def newton(self, eps: float) -> Direction:
         """With one factorisation on the smaller side, by (AᵀA + εI)⁻¹Aᵀ = Aᵀ(AAᵀ + εI)⁻¹."""
@@ -66,7 +66,7 @@ class DenseMatrix(Matrix):
         if not self.is_wide:
             return Direction(lambda r: cholesky_solve(factor, self.rmatvec(r)))
         metric = Metric(partial(_solve_lower, factor, 0), partial(_solve_lower, factor, 1))
-        return Direction(lambda r: self.rmatvec(cholesky_solve(factor, r)), metric)
+        return Direction(lambda r: self.rmatvec(cholesky_solve(factor, r)), metric, reach=1.0)
 
     @cached_property
     def screen(self) -> Screen:

@@ -26,6 +26,7 @@ class Direction(NamedTuple):
 
     at: Callable[[Array], Array]
     metric: Metric | None = None
+    reach: float = np.inf  # no column of FA is longer
 
 
 class Matrix(ABC):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm, row_norms
+from ndrt_cli.solvers.linalg.vectors import Array, row_norms
 
 
 class Screen:
@@ -13,18 +13,11 @@ class Screen:
         self._norms = column_norms
         self._error = (len(array) + 8) * 2.0**-23  # of a float32 product of two unit vectors
 
-    def ceiling(self, v: Array) -> Array:
-        """A bound on each entry of Aᵀv."""
-        size = norm(v) or 1.0
-        return (self._rows @ (v / size).astype(np.float32) + self._error) * (size * self._norms)
-
-    def highest(self, V: Array, columns: Indices) -> Array:
-        """For each row v of V, a bound on the largest of 0 and aⱼᵀv over the given columns."""
-        size = row_norms(V).max() or 1.0
-        unit = (V / size).astype(np.float32).T
-        if 2 * columns.size > len(self._rows):
-            products = (self._rows @ unit)[columns]
-        else:
-            products = self._rows[columns] @ unit
-        bounds = (products + self._error) * self._norms[columns, None]
-        return size * bounds.max(axis=0, initial=0.0)
+    def ceilings(self, V: Array) -> Array:
+        """For each row v of V, a row of bounds on the entries of Aᵀv."""
+        sizes = row_norms(V)[:, None]
+        units = (V / np.where(sizes > 0, sizes, 1.0)).astype(np.float32)
+        bounds = np.add((self._rows @ units.T).T, self._error, dtype=np.float64, order="C")
+        bounds *= self._norms
+        bounds *= sizes
+        return bounds
