@@ -8,7 +8,7 @@ from scipy.linalg.blas import dsymv
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
 from ndrt_cli.solvers.linalg.gram import GramBlock
 from ndrt_cli.solvers.linalg.matrix import EUCLIDEAN, Direction
-from ndrt_cli.solvers.linalg.vectors import Array, largest, row_norms
+from ndrt_cli.solvers.linalg.vectors import Array, Mask, largest, row_norms
 from ndrt_cli.solvers.problem import Iterate, Problem
 
 _SHORTEST_BATCH, _LONGEST_BATCH = 8, 64
@@ -49,10 +49,11 @@ class WorkingSet:
             if (doubtful := np.flatnonzero(~proven)).size:
                 D = A.screen.ceilings(metric.finish(Z[doubtful]))
                 proven[doubtful] = passed = self._highest_outside(D) <= floors[doubtful]
-                latest = -1 if passed.all() else passed.argmin()
+                latest = min(_count_leading(passed), passed.size - 1)  # first to fail, or the last
                 z, d = Z[doubtful[latest]], D[latest]
             proven &= np.count_nonzero(X[1:], axis=1) <= k  # more means a tie
-            if not (count := length if proven.all() else int(proven.argmin())):
+            count = _count_leading(proven)
+            if count == 0:
                 break
             for t in range(1, count + 1):
                 self._before = x = np.zeros(A.n)
@@ -95,3 +96,8 @@ class WorkingSet:
         outside = D.copy()
         outside[..., self._block.indices] = 0.0
         return self._step * outside.max(axis=-1)
+
+
+def _count_leading(passed: Mask) -> int:
+    """How many steps pass before the first that fails."""
+    return passed.size if passed.all() else int(passed.argmin())

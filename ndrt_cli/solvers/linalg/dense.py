@@ -66,6 +66,7 @@ class DenseMatrix(Matrix):
         if not self.is_wide:
             return Direction(lambda r: cholesky_solve(factor, self.rmatvec(r)))
         metric = Metric(partial(_solve_lower, factor, 0), partial(_solve_lower, factor, 1))
+        # The reach is 1 because aⱼᵀ(AAᵀ + εI)⁻¹aⱼ < 1 for every column.
         return Direction(lambda r: self.rmatvec(cholesky_solve(factor, r)), metric, reach=1.0)
 
     @cached_property
