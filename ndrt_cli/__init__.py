@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ndrt_cli.api.recover import recover
     from ndrt_cli.estimator import SparseNonnegativeRegressor as SparseNonnegativeRegressor
-    from ndrt_cli.solvers.recover import recover
     from ndrt_cli.solvers.result import Result, StopReason
 
 __version__ = "0.1.0"
@@ -17,7 +17,7 @@ _HOMES = {
     "Result": "solvers.result",
     "SparseNonnegativeRegressor": "estimator",
     "StopReason": "solvers.result",
-    "recover": "solvers.recover",
+    "recover": "api.recover",
 }
 
 

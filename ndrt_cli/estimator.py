@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ndrt_cli.api.recover import recover
 from ndrt_cli.solvers.linalg.vectors import Array
-from ndrt_cli.solvers.recover import recover
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ndrt_cli import StopReason
+from ndrt_cli.api.options import NAMES
 from ndrt_cli.experiments.instances import draw
-from ndrt_cli.solvers.options import NAMES
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"

@@ -6,7 +6,7 @@ import pytest
 
 from tests.problems import ROOT
 
-LAYERS = ["cli", "report", "experiments", "files", "theory", "solvers", "common"]
+LAYERS = ["cli", "report", "experiments", "files", "theory", "api", "solvers", "common"]
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ndrt_cli.api.options import AUTO, NAMES, check_count, check_name, check_options
 from ndrt_cli.cli import inputs
 from ndrt_cli.cli.console import progress_bar, warn
-from ndrt_cli.solvers.options import AUTO, NAMES, check_count, check_name, check_options
 
 if TYPE_CHECKING:
     from ndrt_cli.files.table import Table
@@ -47,11 +47,11 @@ def recover(
     encoding: inputs.Encoding = None,
 ) -> None:
     """Find a sparse nonnegative x that explains y."""
+    from ndrt_cli.api.recover import recover as solve
     from ndrt_cli.files.matching import match_signals, match_solutions
     from ndrt_cli.files.reading import Source
     from ndrt_cli.files.writing import ARRAY_FORMATS, check_target, write_array
     from ndrt_cli.report.solution import Solutions
-    from ndrt_cli.solvers.recover import recover as solve
 
     given = {"step": step, "eps": eps, "max_iter": max_iter, "tol": tol, "nnls": nnls, "x0": x0}
     algorithm = check_name(algorithm)

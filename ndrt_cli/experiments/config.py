@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from ndrt_cli.api.options import check_count, check_name, check_options
 from ndrt_cli.common.errors import InputError, some, unknown
 from ndrt_cli.common.labels import for_csv, for_terminal
 from ndrt_cli.common.limits import require_memory
 from ndrt_cli.experiments.instances import Support
-from ndrt_cli.solvers.options import check_count, check_name, check_options
 
 _BYTES_A_ROW = 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")

@@ -6,11 +6,11 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
+from ndrt_cli.api.recover import recover
 from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.runtime import one_blas_thread
 from ndrt_cli.experiments.config import Config, Curve
 from ndrt_cli.experiments.instances import Instance, draw, relative_error
-from ndrt_cli.solvers.linalg.runtime import one_blas_thread
-from ndrt_cli.solvers.recover import recover
 
 
 class Task(NamedTuple):

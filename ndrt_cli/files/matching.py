@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ndrt_cli.api.arrays import describe_mismatch
 from ndrt_cli.common.errors import InputError, some, unknown
 from ndrt_cli.files.numbers import is_number
 from ndrt_cli.files.table import Table
-from ndrt_cli.solvers.arrays import describe_mismatch
 from ndrt_cli.solvers.linalg.vectors import Array
 
 

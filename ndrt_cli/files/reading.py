@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ndrt_cli.api.arrays import densify
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.limits import require_memory
-from ndrt_cli.files import matrix_market
-from ndrt_cli.files.delimited import read_delimited
-from ndrt_cli.files.excel import read_excel
-from ndrt_cli.files.matlab import read_mat
-from ndrt_cli.files.numpy_files import read_npy, read_npz
+from ndrt_cli.files.formats import matrix_market
+from ndrt_cli.files.formats.delimited import read_delimited
+from ndrt_cli.files.formats.excel import read_excel
+from ndrt_cli.files.formats.matlab import read_mat
+from ndrt_cli.files.formats.numpy_files import read_npy, read_npz
 from ndrt_cli.files.table import Hints, Table
-from ndrt_cli.solvers.arrays import densify
 
 _BYTES_A_CHARACTER = 12  # while text is held as cells
 _PICKLE_MARKS = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))

@@ -1,7 +1,7 @@
 """Figures quoted from the paper. Nothing here was measured by this project."""
 
+from ndrt_cli.api.options import defaults_of
 from ndrt_cli.experiments.config import Config, Curve
-from ndrt_cli.solvers.options import defaults_of
 
 CITATION = "Bian, Sun, Zhao, Zhou and Meng, arXiv:2602.15880, Table 1"
 

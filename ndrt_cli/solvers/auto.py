@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from ndrt_cli.solvers.algorithms.swap import best_fits
 from ndrt_cli.solvers.linalg.vectors import norm
-from ndrt_cli.solvers.local_search import LocalSearch
 from ndrt_cli.solvers.loop import Outcome, run
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import UNTIL_DONE, solve
 from ndrt_cli.solvers.result import StopReason
+from ndrt_cli.solvers.search.local_search import LocalSearch
 
 _AGREEMENT = 0.05  # the distance between two answers, relative to their size
 _TIE = 1e-12

@@ -7,10 +7,10 @@ from scipy.linalg import cho_factor, cho_solve
 from threadpoolctl import threadpool_limits
 
 from ndrt_cli import StopReason, recover
+from ndrt_cli.api.arrays import as_matrix
+from ndrt_cli.api.options import DEFAULT_TOL
 from ndrt_cli.experiments.instances import draw
-from ndrt_cli.solvers.arrays import as_matrix
 from ndrt_cli.solvers.loop import run
-from ndrt_cli.solvers.options import DEFAULT_TOL
 from ndrt_cli.solvers.problem import Iterate, Problem
 from ndrt_cli.solvers.registry import ALGORITHMS
 from tests import literal

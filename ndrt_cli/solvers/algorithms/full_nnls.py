@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.fitting import Fitter
+from ndrt_cli.solvers.fits.nnls import lawson_hanson
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
-from ndrt_cli.solvers.linalg.nnls import lawson_hanson
 from ndrt_cli.solvers.linalg.vectors import largest
 from ndrt_cli.solvers.problem import Iterate, Iterates, Problem
 from ndrt_cli.solvers.result import StopReason

@@ -1,7 +1,7 @@
 """Newton-direction-based ReLU-thresholding: Algorithm 1 of arXiv:2602.15880."""
 
+from ndrt_cli.solvers.fits.working_set import WorkingSet
 from ndrt_cli.solvers.problem import Iterates, Problem
-from ndrt_cli.solvers.working_set import WorkingSet
 
 
 def ndrt(problem: Problem, *, step: float = 2.0, eps: float = 0.1) -> Iterates:

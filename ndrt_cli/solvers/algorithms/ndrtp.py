@@ -2,7 +2,7 @@
 
 import math
 
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.fitting import Fitter
 from ndrt_cli.solvers.linalg.vectors import largest
 from ndrt_cli.solvers.problem import Iterates, Problem
 

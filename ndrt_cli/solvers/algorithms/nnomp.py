@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ndrt_cli.solvers.active_set import GrowingFitter
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.active_set import GrowingFitter
+from ndrt_cli.solvers.fits.fitting import Fitter
 from ndrt_cli.solvers.problem import Iterates, Problem
 from ndrt_cli.solvers.result import StopReason
 

@@ -1,7 +1,7 @@
 """ReLU-based hard thresholding, a baseline of the paper."""
 
+from ndrt_cli.solvers.fits.working_set import WorkingSet
 from ndrt_cli.solvers.problem import Iterates, Problem
-from ndrt_cli.solvers.working_set import WorkingSet
 
 
 def rht(problem: Problem, *, step: float | None = None) -> Iterates:

@@ -1,6 +1,6 @@
 """ReLU-based hard thresholding pursuit, a baseline of the paper."""
 
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.fitting import Fitter
 from ndrt_cli.solvers.linalg.vectors import largest
 from ndrt_cli.solvers.problem import Iterates, Problem
 

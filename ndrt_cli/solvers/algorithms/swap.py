@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from ndrt_cli.common.limits import require_memory
 from ndrt_cli.solvers.algorithms.full_nnls import unrestricted_fit
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.fitting import Fitter
 from ndrt_cli.solvers.linalg.vectors import Indices, largest
-from ndrt_cli.solvers.local_search import LocalSearch
 from ndrt_cli.solvers.problem import Iterates, Problem
 from ndrt_cli.solvers.result import StopReason
+from ndrt_cli.solvers.search.local_search import LocalSearch
 
 _BYTES_AN_ENTRY = 48  # of the k × n table of exchanges, with its work arrays
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.solvers.fits.fitting import Fitter
+from ndrt_cli.solvers.fits.prior import SpikeAndSlab
 from ndrt_cli.solvers.linalg.spectral import LinearEstimator
 from ndrt_cli.solvers.linalg.vectors import Array, largest, norm
-from ndrt_cli.solvers.prior import SpikeAndSlab
 from ndrt_cli.solvers.problem import Iterate, Iterates, Problem
 from ndrt_cli.solvers.result import StopReason
 

@@ -6,10 +6,10 @@ import resource
 import numpy as np
 import pytest
 
-from ndrt_cli.solvers.options import NAMES
+from ndrt_cli.api.options import NAMES
 from tests.commands import SMALL_SWEEP, rows_of
 from tests.problems import DATA, gaussian, needs_data
-from tests.test_theory import SIMPLEX
+from tests.theory.test_theory import SIMPLEX
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from ndrt_cli.solvers.active_set import GrowingFitter
-from ndrt_cli.solvers.arrays import as_matrix
-from ndrt_cli.solvers.fitting import Fitter
-from ndrt_cli.solvers.linalg.nnls import lawson_hanson
+from ndrt_cli.api.arrays import as_matrix
+from ndrt_cli.solvers.fits.active_set import GrowingFitter
+from ndrt_cli.solvers.fits.fitting import Fitter
+from ndrt_cli.solvers.fits.nnls import lawson_hanson
 from ndrt_cli.solvers.linalg.normal import FactoredEquations
 from ndrt_cli.solvers.problem import Problem
 from tests.problems import gaussian, peaks, with_condition

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ndrt_cli.files.delimited import read_delimited
+from ndrt_cli.files.formats.delimited import read_delimited
 from ndrt_cli.files.matching import match_signals
 from ndrt_cli.files.table import Hints, Table
 

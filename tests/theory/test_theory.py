@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from ndrt_cli.solvers.arrays import as_matrix
-from ndrt_cli.solvers.fitting import Fitter
+from ndrt_cli.api.arrays import as_matrix
+from ndrt_cli.solvers.fits.fitting import Fitter
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import ALGORITHMS
 from ndrt_cli.theory import isometry

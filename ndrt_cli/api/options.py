@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.solvers.fitting import NNLS_METHODS
+from ndrt_cli.solvers.fits.fitting import NNLS_METHODS
 from ndrt_cli.solvers.registry import ALGORITHMS
 
 AUTO = "auto"

@@ -9,9 +9,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
 from ndrt_cli import SparseNonnegativeRegressor, recover
-from ndrt_cli.solvers.arrays import as_matrix
-from ndrt_cli.solvers.linalg.tableau import Tableau
-from ndrt_cli.solvers.prior import SpikeAndSlab
+from ndrt_cli.api.arrays import as_matrix
+from ndrt_cli.solvers.fits.prior import SpikeAndSlab
+from ndrt_cli.solvers.search.tableau import Tableau
 from tests.dictionaries import cosmic, exhaustive_residuals, mixtures, usgs
 from tests.problems import gaussian, needs_data, peaks, with_condition
 

@@ -6,9 +6,9 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from ndrt_cli.solvers.linalg.tableau import Tableau
 from ndrt_cli.solvers.linalg.vectors import Indices, largest, norm
 from ndrt_cli.solvers.problem import Problem
+from ndrt_cli.solvers.search.tableau import Tableau
 
 _EFFORT = 2 * 10**7  # table entries that the search from one start may price
 _OVERHEAD = 10**4  # the fixed cost of a move, in the same unit

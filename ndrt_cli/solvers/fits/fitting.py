@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lstsq
 
-from ndrt_cli.solvers.linalg import nnls
+from ndrt_cli.solvers.fits import nnls
 from ndrt_cli.solvers.linalg.gram import GramBlock, submatrix
 from ndrt_cli.solvers.linalg.normal import (
     FactoredEquations,

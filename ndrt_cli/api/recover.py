@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ndrt_cli.api.arrays import as_matrix, as_signals, as_starts, in_row_order_of
+from ndrt_cli.api.batch import solve_columns
+from ndrt_cli.api.options import AUTO, DEFAULT_TOL, check_count, check_name, check_options
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.solvers.arrays import as_matrix, as_signals, as_starts, in_row_order_of
+from ndrt_cli.common.runtime import blas_threads_for
 from ndrt_cli.solvers.auto import auto
-from ndrt_cli.solvers.batch import solve_columns
+from ndrt_cli.solvers.linalg.dense import DenseMatrix
 from ndrt_cli.solvers.linalg.matrix import Matrix
-from ndrt_cli.solvers.linalg.runtime import blas_threads_for
 from ndrt_cli.solvers.linalg.vectors import Array, norm
 from ndrt_cli.solvers.loop import Outcome
-from ndrt_cli.solvers.options import AUTO, DEFAULT_TOL, check_count, check_name, check_options
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import solve
 from ndrt_cli.solvers.result import Result
@@ -79,7 +80,8 @@ class _Solver:
     def __call__(self, y: Array, x0: Array | None) -> Result:
         A = self.A
         unit = (norm(y) or 1.0) if self.normalize else 1.0
-        with np.errstate(all="ignore"), blas_threads_for(A):
+        entries = A.m * A.n if isinstance(A, DenseMatrix) else 0
+        with np.errstate(all="ignore"), blas_threads_for(entries):
             start = None if x0 is None else x0 / unit * A.units
             problem = Problem(A, y / unit, min(self.k, A.n), self.tol, start)
             best, iterations, reason, name = self._solve(problem)

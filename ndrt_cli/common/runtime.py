@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ndrt_cli.solvers.linalg.dense import DenseMatrix
-from ndrt_cli.solvers.linalg.matrix import Matrix
-
 _THREADS_PAY_FROM = 10**7  # entries of a dense A
 
 # glibc hands freed blocks back to the system, so each new work array would fault its pages in
@@ -22,14 +19,13 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")
 
 
-def blas_threads_for(A: Matrix) -> AbstractContextManager[Any]:
+def blas_threads_for(dense_entries: int) -> AbstractContextManager[Any]:
     """One thread, unless A is large.
 
     NumPy and SciPy each bring a BLAS with its own spinning threads. Short calls that alternate
     between the two make them fight over the cores.
     """
-    large = isinstance(A, DenseMatrix) and A.m * A.n >= _THREADS_PAY_FROM
-    return nullcontext() if large else one_blas_thread()
+    return nullcontext() if dense_entries >= _THREADS_PAY_FROM else one_blas_thread()
 
 
 @cache

@@ -5,10 +5,10 @@ from itertools import islice, zip_longest
 import numpy as np
 import pytest
 
-from ndrt_cli.solvers.arrays import as_matrix
+from ndrt_cli.api.arrays import as_matrix
+from ndrt_cli.solvers.fits.working_set import WorkingSet
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import ALGORITHMS
-from ndrt_cli.solvers.working_set import WorkingSet
 from tests import literal
 from tests.problems import gaussian, peaks
 

@@ -1,0 +1,1 @@
+"""The front door: arguments, labels, options, and many signals."""

@@ -1,0 +1,1 @@
+"""What the algorithms fit with: NNLS and least squares on a support, and their shortcuts."""
