@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond
 BENCHMARKS ?= plain peers
 
-.PHONY: install demo test lint figures bench reproduce
+.PHONY: install demo test test-lowest lint figures bench reproduce
 
 install: $(INSTALLED)
 
@@ -20,6 +20,13 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4
+
+# The same tests on the lowest versions that pyproject.toml allows.
+test-lowest: $(INSTALLED)
+	$(PYTHON) -m venv --clear build/lowest
+	$(BIN)/python -m tests.lowest > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install --quiet -c build/lowest/constraints.txt --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest --quiet -rs --numprocesses 2
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Drive the command line as a subprocess."""
 
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -34,11 +35,10 @@ class Shell:
     def start(self, line, module="ndrt_cli", **options):
         process = subprocess.Popen(
             [sys.executable, "-m", module, *line.split()],
-            cwd=self.folder,
             env=self.environment,
             encoding="utf-8",
             start_new_session=True,
-            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
+            **{"cwd": self.folder, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
         )
         self._started.append(process)
         return process
@@ -64,6 +64,22 @@ class Shell:
         (self.folder / "site").mkdir()
         self.write("site/sitecustomize.py", code)
         self.environment["PYTHONPATH"] = str(self.folder / "site")
+
+    def start_cluster(self, size):
+        """A Dask scheduler and its workers on loopback, in a folder of their own."""
+        from distributed import Client
+
+        (home := self.folder / "cluster").mkdir()
+        quiet = {"module": "dask", "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s"
+        scheduler = self.start(f"scheduler --port 0 {local}", cwd=home, **quiet)
+        line = f"worker --nthreads 1 --no-nanny {local}"
+        workers = [self.start(line, cwd=home, **quiet) for _ in range(size)]
+        wait_until(lambda: (home / "s").exists() and (home / "s").read_text().endswith("}"))
+        address = json.loads((home / "s").read_text())["address"]
+        with Client(address) as client:
+            client.wait_for_workers(size, timeout=90)
+        return address, scheduler, workers
 
     def close(self):
         for process in self._started:

@@ -36,14 +36,6 @@ def as_matrix(A: Any, normalize: bool) -> Matrix:
     return SparseMatrix(A, normalize)
 
 
-def in_row_order_of(A: Any, y: Any) -> Any:
-    """Reorder a pandas y whose index is a permutation of that of a pandas A."""
-    both_labelled = hasattr(A, "loc") and hasattr(y, "loc")
-    if both_labelled and y.index.is_unique and len(y) == len(A) and set(y.index) == set(A.index):
-        return y.loc[A.index]
-    return y
-
-
 def as_signals(y: Any, A: Matrix) -> Array:
     """y as a vector of length m, or as an m × p array. A single row counts as a vector."""
     y = as_finite("y", y)

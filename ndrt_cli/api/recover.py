@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ndrt_cli.api.arrays import as_matrix, as_signals, as_starts, in_row_order_of
+from ndrt_cli.api.arrays import as_matrix, as_signals, as_starts
 from ndrt_cli.api.batch import solve_columns
+from ndrt_cli.api.frames import in_column_order_of, line_up
 from ndrt_cli.api.options import AUTO, DEFAULT_TOL, check_count, check_name, check_options
-from ndrt_cli.common.errors import InputError
+from ndrt_cli.api.pairing import MATCHES
+from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.common.runtime import blas_threads_for
 from ndrt_cli.solvers.auto import auto
 from ndrt_cli.solvers.linalg.dense import DenseMatrix
@@ -29,6 +31,7 @@ def recover(
     k: int,
     *,
     algorithm: str = AUTO,
+    match: str | None = None,
     jobs: int | None = None,
     progress: Callable[[int], object] | None = None,
     **options: Any,
@@ -40,6 +43,8 @@ def recover(
         y: A vector of length m, or an m × p array with one signal a column.
         k: The most nonzeros that x may have. With k ≥ n every algorithm is plain NNLS.
         algorithm: "auto", or one method by name.
+        match: How rows of pandas objects are paired: by "labels", by "position", or with A
+            brought onto y's numeric index ("interpolate"). By default, as the labels suggest.
         jobs: The most processes to use for a 2-D y. By default, one a core.
         progress: For a 2-D y, called with the number of columns just finished.
         **options: `step` and `eps` (the paper's λ and ε), `max_iter`, `tol` (relative), `x0`,
@@ -56,9 +61,13 @@ def recover(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function, not {progress!r}")
     normalize, tol, x0 = options.pop("normalize"), options.pop("tol"), options.pop("x0", None)
+    if match not in (None, *MATCHES):
+        raise InputError(unknown("match", match, MATCHES))
+    A, y = line_up(A, y, match)
+    x0 = in_column_order_of(A, x0)
     with np.errstate(all="ignore"):
         matrix = as_matrix(A, normalize)
-    y = as_signals(in_row_order_of(A, y), matrix)
+    y = as_signals(y, matrix)
     starts = None if x0 is None else as_starts(x0, matrix.n, y.size // matrix.m)
     solver = _Solver(matrix, k, name, normalize, tol, options)
     if y.ndim == 1:

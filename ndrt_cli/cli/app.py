@@ -5,11 +5,8 @@ from typing import Annotated
 import typer
 
 from ndrt_cli import __version__
-from ndrt_cli.cli.diagnose import diagnose
-from ndrt_cli.cli.generate import generate
-from ndrt_cli.cli.plot import plot
-from ndrt_cli.cli.recover import recover
-from ndrt_cli.cli.sweep import sweep
+from ndrt_cli.cli import diagnose, generate, plot, recover, sweep
+from ndrt_cli.cli.flags import Sectioned, with_groups
 
 app = typer.Typer(
     add_completion=False,
@@ -18,8 +15,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (recover, generate, diagnose, sweep, plot):
-    app.command()(command)
+for module in (recover, generate, diagnose, sweep, plot):
+    command = getattr(module, module.__name__.rpartition(".")[2])
+    app.command(cls=Sectioned, epilog=module.EXAMPLES)(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

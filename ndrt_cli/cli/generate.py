@@ -9,6 +9,8 @@ import typer
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.labels import for_terminal
 
+EXAMPLES = "ndrt generate --m 600 --n 2000 --k 50 --out problem"
+
 
 def generate(
     m: Annotated[int, typer.Option(min=1, help="Rows of A.")] = 600,

@@ -1,85 +1,139 @@
-"""The flags that say how to read text files, which `recover` and `diagnose` share."""
+"""The flags that say how to read files, which `recover` and `diagnose` share."""
 
+import codecs
+import re
+import sys
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ndrt_cli.cli.console import warn
+from ndrt_cli.cli.flags import flag
 from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.files.hints import Hints
 
 if TYPE_CHECKING:
     from ndrt_cli.files.table import Table
 
-_ROLES = ("A", "y", "truth", "x0", "all")
+_FILES = ("A", "y", "truth", "x0")
+_ROLES = ("data", "label", "note")
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_RANGE = re.compile(r"(\w+)=([1-9]\d*)?-(\d+)?")
+_ROLE = re.compile(rf"(\w+):(.*)=({'|'.join(_ROLES)})")
 
-
-def _about_files(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=text, show_default=False)
-
+_reading = partial(flag, "Overruling how files are read (WHICH is A, y, truth, x0 or all)")
+_for_files = partial(_reading, metavar="WHICH", show_default=False)
 
 MatrixFile = Annotated[
     str,
     typer.Argument(
-        metavar="A", help="The matrix: .npy, .npz, .mat, .mtx, .xlsx or text. FILE:NAME picks one."
+        metavar="A",
+        help="The matrix: text, .xlsx, .npy, .npz, .mat, .h5 or .mtx. FILE:NAME picks one within.",
     ),
 ]
-Sparsity = Annotated[int, typer.Option("--k", "-k", help="The most nonzeros that x may have.")]
-Header = Annotated[
-    list[str] | None, _about_files("The first row of this file (A, y, truth, x0 or all) is labels.")
-]
-NoHeader = Annotated[list[str] | None, _about_files("The first row of this file is data.")]
-RowLabels = Annotated[list[str] | None, _about_files("The first column of this file is labels.")]
-NoRowLabels = Annotated[list[str] | None, _about_files("The first column of this file is data.")]
-Delimiter = Annotated[str | None, typer.Option(help="Between cells: a character, tab or space.")]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="[.|,]", help="The decimal mark, where in doubt.")
-]
-Encoding = Annotated[str | None, typer.Option(help="Of text that is not Unicode: cp1251.")]
+Many = list[str] | None
 
 
 @dataclass(frozen=True)
-class Reader:
-    header: list[str] | None
-    no_header: list[str] | None
-    row_labels: list[str] | None
-    no_row_labels: list[str] | None
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
+class Reading:
+    header: Annotated[Many, _for_files("The first row names the columns.")] = None
+    no_header: Annotated[Many, _for_files("The first row is data.")] = None
+    row_labels: Annotated[Many, _for_files("The first column labels the rows.")] = None
+    no_row_labels: Annotated[Many, _for_files("The first column is data.")] = None
+    rows: Annotated[
+        Many, _reading("The table's rows, header included: y=5-35.", metavar="WHICH=FIRST-LAST")
+    ] = None
+    role: Annotated[
+        Many,
+        _reading(
+            "Make a column, by heading or number from 1, data, label or note: A:Length=note.",
+            metavar="WHICH:COLUMN=ROLE",
+        ),
+    ] = None
+    transpose: Annotated[Many, _for_files("Swap its rows and columns.")] = None
+    delimiter: Annotated[str | None, _reading("Between cells: a character, tab or space.")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark.", metavar="[.|,]")] = None
+    encoding: Annotated[str | None, _reading("Of text that is not Unicode: cp1251.")] = None
 
-    def read(self, text: str, role: str, length: int | None = None, beside: Any = None) -> "Table":
-        """Read the file named by `text`. `beside` is the table of A, whose habits it may share."""
-        from ndrt_cli.files.reading import Source, read_table
-        from ndrt_cli.files.table import Hints
-
+    def hints(self, files: Collection[str]) -> dict[str, Hints]:
+        """What the flags say of each of the command's files."""
         delimiter = _NAMED_DELIMITERS.get(self.delimiter or "", self.delimiter)
         if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
             raise InputError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
-        hints = Hints(
-            role=role,
-            header=_settle("header", role, self.header, self.no_header),
-            row_labels=_settle("row-labels", role, self.row_labels, self.no_row_labels),
-            delimiter=delimiter,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            length=length,
-            beside_decimal_comma=bool(beside and beside.decimal_comma),
-        )
-        table = read_table(Source.parse(text), hints)
-        for note in table.notes:
-            warn(note)
-        return table
+        try:
+            "".encode(self.encoding or "ascii")
+        except LookupError as error:
+            raise InputError(f"unknown encoding {self.encoding!r}") from error
+        shared = {"delimiter": delimiter, "decimal": self.decimal, "encoding": self.encoding}
+        said: dict[str, dict[str, Any]] = {name: shared | {"roles": {}} for name in files}
+        for key, yes, no in (
+            ("header", self.header, self.no_header),
+            ("row_labels", self.row_labels, self.no_row_labels),
+            ("transpose", self.transpose, None),
+        ):
+            option = key.replace("_", "-")
+            for value, which in [(True, w) for w in yes or ()] + [(False, w) for w in no or ()]:
+                for name in _named(option, which, files):
+                    if said[name].setdefault(key, value) != value:
+                        raise InputError(f"--{option} and --no-{option} contradict each other")
+        for which, first, last in _parse("rows", self.rows, _RANGE, "y=5-35"):
+            if not (rows := range(int(first or 1), int(last) + 1 if last else sys.maxsize)):
+                raise InputError(f"--rows {which}={first}-{last} ends before it starts")
+            for name in _named("rows", which, files):
+                if said[name].setdefault("rows", rows) != rows:
+                    raise InputError(f"--rows is given twice for {name}")
+        for which, column, role in _parse("role", self.role, _ROLE, "A:Length=data, label or note"):
+            for name in _named("role", which, files):
+                if said[name]["roles"].setdefault(column, role) != role:
+                    raise InputError(f"--role gives column {column!r} of {name} two roles")
+        return {name: Hints(name, **settings) for name, settings in said.items()}
 
 
-def _settle(flag: str, role: str, yes: list[str] | None, no: list[str] | None) -> bool | None:
-    for given in (*(yes or ()), *(no or ())):
-        if given.lower() not in map(str.lower, _ROLES):
-            raise InputError(unknown(f"file for --{flag}", given, _ROLES))
-    on, off = (any(r.lower() in (role.lower(), "all") for r in roles or ()) for roles in (yes, no))
-    if on and off:
-        raise InputError(f"--{flag} and --no-{flag} contradict each other for {role}")
-    return on if on or off else None
+def finish_reading(tables: "Collection[Table]") -> None:
+    """Refuse a flag about text that no file bears out, and pass on the files' warnings."""
+    hints = next(iter(tables)).sheet.hints
+    for option in ("delimiter", "decimal", "encoding"):
+        if (told := getattr(hints, option)) is None:
+            continue
+        found = {t.sheet.dialect[option] for t in tables if option in t.sheet.dialect}
+        if not found:
+            raise InputError(f"--{option} is for text, and none of these files is text")
+        if (shown := found - {None}) and not any(_agree(option, told, str(s)) for s in shown):
+            raise InputError(
+                f"--{option} {told!r} fits none of these files, "
+                f"which plainly use {' and '.join(sorted(map(repr, shown)))}; leave it out"
+            )
+    for table in tables:
+        for message in table.warnings:
+            warn(f"{table.sheet.path}: {message}")
+
+
+def _agree(option: str, told: str, shown: str) -> bool:
+    if option != "encoding":
+        return told == shown or (told, shown) == (" ", "\t")
+    name = codecs.lookup(told).name.removesuffix("-sig")
+    return name.startswith(shown) or shown.startswith(name)
+
+
+def _named(option: str, which: str, files: Collection[str]) -> list[str]:
+    if which.lower() == "all":
+        return list(files)
+    if which.lower() not in map(str.lower, _FILES):
+        raise InputError(unknown(f"file for --{option}", which, [*_FILES, "all"]))
+    if not (found := [name for name in files if name.lower() == which.lower()]):
+        raise InputError(f"--{option} speaks of {which}, but the command has no such file")
+    return found
+
+
+def _parse(option: str, given: Many, form: re.Pattern[str], example: str) -> list[tuple[Any, ...]]:
+    parsed = []
+    for text in given or ():
+        if not (parts := form.fullmatch(text)):
+            raise InputError(f"--{option} {text} is not of the form {example}")
+        parsed.append(parts.groups())
+    return parsed

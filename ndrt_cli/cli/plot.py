@@ -8,6 +8,8 @@ import typer
 from ndrt_cli.cli.console import note
 from ndrt_cli.common.errors import InputError
 
+EXAMPLES = "ndrt plot quick --out figures"
+
 
 def plot(
     folders: Annotated[

@@ -11,6 +11,8 @@ from ndrt_cli.cli.console import note, progress_bar, warn
 from ndrt_cli.common.errors import InputError, RunError
 from ndrt_cli.common.labels import for_terminal
 
+EXAMPLES = "ndrt sweep --config noiseless.toml --trials 3 --out quick"
+
 _RESUME = "Finished trials are saved; run the same command to resume"
 
 
@@ -42,11 +44,11 @@ def sweep(
 
     if scheduler is not None and jobs:
         raise InputError("--jobs is for this machine; with --scheduler the cluster sets its size")
-    settings = load_config(config, trials)
+    settings = load_config(config, trials, warn)
     folder = out or Path("results", settings.name)
     began = time.monotonic()
     backend: Backend = Local(settings, jobs) if scheduler is None else Cluster(scheduler, note)
-    with closing(backend), open_store(folder, settings) as store:
+    with closing(backend), open_store(folder, settings, warn) as store:
         tasks = list(missing_tasks(settings, store))
         count = sum(len(task.labels) for task in tasks)
         try:

@@ -4,6 +4,8 @@ import codecs
 
 from ndrt_cli.common.errors import InputError
 
+CODE_PAGE_WARNING = "it is not UTF-8, so labels were read as Windows-1252"
+
 _MARKS = (  # the UTF-32 mark starts with that of UTF-16, so it comes first
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -25,9 +27,15 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     raise InputError(f"it is not {encoding or 'UTF-8, UTF-16 or Windows-1252'} text")
 
 
-def is_code_page(data: bytes) -> bool:
-    """Whether `decode` has to guess Windows-1252."""
-    return _unicode_encoding(data) == "utf-8" and data.decode(errors="ignore").encode() != data
+def encoding_of(data: bytes, told: str | None = None) -> str | None:
+    """The encoding that `decode` ends up with, or None for plain ASCII, which shows none."""
+    if data.isascii() and b"\0" not in data:
+        return None
+    try:
+        data.decode(found := _unicode_encoding(data))
+    except UnicodeError:
+        return told or "cp1252"
+    return found
 
 
 def _unicode_encoding(data: bytes) -> str:

@@ -17,8 +17,10 @@ class RunError(RuntimeError):
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Word the refusal of `name`, suggesting the nearest known one."""
     names = list(known)
-    nearest = get_close_matches(str(name).lower(), names, n=1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    folded = {known.lower(): known for known in names}
+    nearest = get_close_matches(str(name).lower(), folded, n=1)
+    listed = ", ".join(names[:30]) + ", …" * (len(names) > 30)
+    hint = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"choose from {listed}"
     return f"unknown {what} {name!r}; {hint}"
 
 

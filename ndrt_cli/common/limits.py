@@ -8,22 +8,35 @@ import psutil
 
 from ndrt_cli.common.errors import InputError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ALWAYS_FITS = 2**24
 
 
 def memory_limit() -> int:
-    """The least of physical memory, a container's limit and what `ulimit -v` leaves, in bytes."""
+    """The least of physical memory, any cgroup's limit and what `ulimit -v` leaves, in bytes."""
     limits = [psutil.virtual_memory().total]
-    for path in _CGROUP_LIMITS:
+    for path in _cgroup_limits():
         with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     if sys.platform == "linux":
         process = psutil.Process()
         cap, _ = process.rlimit(psutil.RLIMIT_AS)
         if cap != psutil.RLIM_INFINITY:
             limits.append(max(cap - process.memory_info().vms, 0))
     return int(min(limits))
+
+
+def _cgroup_limits() -> list[Path]:
+    """The files that may hold one: SLURM and systemd set it on any group around this process."""
+    groups = {Path()}
+    with suppress(OSError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups |= {group, *group.parents}
+    versions = ((_CGROUPS, "memory.max"), (_CGROUPS / "memory", "memory.limit_in_bytes"))
+    return [root / group / file for root, file in versions for group in groups]
 
 
 def require_memory(needed: int, what: str) -> None:

@@ -14,6 +14,7 @@ import loky
 import psutil
 
 from ndrt_cli.common.errors import RunError
+from ndrt_cli.common.runtime import keep_freed_memory
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -78,6 +79,7 @@ def _drain(
 def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 

@@ -1,8 +1,9 @@
 """Where trials run: on this machine's cores, or on a Dask cluster."""
 
 import logging
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, Protocol
 
@@ -51,7 +52,7 @@ class Cluster:
 
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         self._dask = import_extra("distributed", "cluster", "--scheduler")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported below
+        logging.disable()  # Dask logs tracebacks from its own threads; failures are reported below
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
@@ -59,26 +60,40 @@ class Cluster:
         self._address, self._notify = address, notify
 
     def machines(self) -> list[dict[str, Any]]:
-        if not self._client.nthreads():
-            self._notify(f"waiting for a worker to join {self._address}")
-            self._client.wait_for_workers(1)
-        try:
+        with self._reporting():
+            if not self._client.nthreads():
+                self._notify(f"waiting for a worker to join {self._address}")
+                self._client.wait_for_workers(1)
+        with self._reporting("its scheduler"):
+            self._client.run_on_scheduler(describe_machine)
+        with self._reporting("its workers"):
             found = list(self._client.run(describe_machine).values())
-        except ImportError as error:
-            raise RunError(f"ndrt must be installed on the workers: {error}") from error
         return [machine | {"backend": "dask", "workers": found.count(machine)} for machine in found]
 
     def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
         futures = (self._client.submit(work, task, pure=False) for task in tasks)
-        running = self._dask.as_completed(islice(futures, _TASKS_IN_FLIGHT))
-        try:
+        with self._reporting():
+            running = self._dask.as_completed(islice(futures, _TASKS_IN_FLIGHT))
             for future in running:
                 yield future.result()
                 future.release()
                 running.update(list(islice(futures, 1)))
-        except (OSError, CancelledError, self._dask.KilledWorker) as error:
-            cause = str(error).partition("\n")[0].rstrip(".")
-            raise RunError(f"the cluster at {self._address} failed: {cause}") from error
 
     def close(self) -> None:
-        self._client.close()
+        with suppress(Exception):  # a scheduler that is gone needs no farewell
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    @contextmanager
+    def _reporting(self, machines: str = "all its machines") -> Iterator[None]:
+        """Dask has many kinds of exception for a lost connection, plain ones among them."""
+        try:
+            yield
+        except InputError:
+            raise
+        except ImportError as error:
+            raise RunError(
+                f"the cluster at {self._address} needs this version of ndrt on {machines}: {error}"
+            ) from error
+        except (Exception, CancelledError) as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+            raise RunError(f"the cluster at {self._address} failed: {cause}") from error

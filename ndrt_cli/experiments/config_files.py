@@ -1,9 +1,11 @@
 """Find a config file and read it."""
 
 import tomllib
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
-from ndrt_cli.common.decoding import decode
+from ndrt_cli.common.decoding import CODE_PAGE_WARNING, decode, encoding_of
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.experiments.config import Config, resolve
 
@@ -26,10 +28,15 @@ def find_config(given: Path) -> Path:
     raise InputError(f"config {given} not found here or in ./configs; shipped are {shipped}")
 
 
-def load_config(given: Path, trials: int | None = None) -> Config:
+def load_config(
+    given: Path, trials: int | None = None, warn: Callable[[str], None] = warnings.warn
+) -> Config:
     path = find_config(given)
     try:
-        settings = {"name": path.stem} | tomllib.loads(decode(path.read_bytes()))
+        data = path.read_bytes()
+        settings = {"name": path.stem} | tomllib.loads(decode(data))
+        if encoding_of(data) == "cp1252":
+            warn(f"{path}: {CODE_PAGE_WARNING}; save it as UTF-8")
         return resolve(settings if trials is None else settings | {"trials": trials})
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error

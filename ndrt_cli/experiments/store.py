@@ -1,7 +1,8 @@
 """Write a run's folder so that an interruption at any moment loses no finished row."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -61,14 +62,17 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path, config: Config) -> Iterator[Store]:
+def open_store(folder: Path, config: Config, warn: Callable[[str], None]) -> Iterator[Store]:
     """Hold the folder against other sweeps. The system lets go of the lock if this one dies."""
     prepare_folder(folder)
     lock = FileLock(folder / ".lock")
     try:
-        lock.acquire(timeout=0)
+        with warnings.catch_warnings(action="ignore"):  # of its own way around a missing flock
+            lock.acquire(timeout=0)
     except Timeout as error:
         raise InputError(f"{folder} is in use by another sweep") from error
+    except OSError as error:
+        warn(f"{folder} cannot be locked ({error.strerror}); run no second sweep in it meanwhile")
     try:
         yield Store(folder, config)
     finally:

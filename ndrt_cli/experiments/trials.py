@@ -1,14 +1,13 @@
 """One trial: draw its instance, run the algorithms on it, and report a row for each."""
 
 import math
-import time
 from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
 from ndrt_cli.api.recover import recover
 from ndrt_cli.common.labels import for_terminal
-from ndrt_cli.common.runtime import one_blas_thread
+from ndrt_cli.common.runtime import keep_freed_memory, one_blas_thread, solve_clock
 from ndrt_cli.experiments.config import Config, Curve
 from ndrt_cli.experiments.instances import Instance, draw, relative_error
 
@@ -47,19 +46,20 @@ def run_task(config: Config, task: Task) -> list[Row]:
         config.m, config.n, task.k, config.seed, task.trial, config.noise, config.support
     )
     curves = [curve for curve in config.algorithm if curve.label in task.labels]
-    return [_solve(config, task, curve, instance) for curve in curves]
+    with one_blas_thread():
+        return [_solve(config, task, curve, instance) for curve in curves]
 
 
 def _solve(config: Config, task: Task, curve: Curve, instance: Instance) -> Row:
     """Each call of `recover` starts from the bare arrays, so no algorithm gets work for free."""
     identity = (curve.label, config.m, config.n, task.k, task.trial)
-    began = time.thread_time()  # a cluster's worker may run other threads
+    began = solve_clock()
     try:
         result = recover(instance.A, instance.y, task.k, algorithm=curve.name, **curve.options)
     except Exception as exception:
         message = for_terminal(f"{type(exception).__name__}: {exception}")
         return Row(*identity, 0, math.nan, 0, "error", math.nan, message[:500])
-    seconds = round(time.thread_time() - began, 6)
+    seconds = round(solve_clock() - began, 6)
     error = relative_error(result.x, instance.x)
     success = int(error <= config.success_tolerance)
     reason = result.stop_reason.value
@@ -70,4 +70,4 @@ def _solve(config: Config, task: Task, curve: Curve, instance: Instance) -> Row:
 def _prepare_process() -> None:
     """Pay once, off the clock, for what a first solve would otherwise be charged."""
     import_module("scipy.optimize")
-    one_blas_thread()  # never left: threads of one worker would undo each other's limit
+    keep_freed_memory()

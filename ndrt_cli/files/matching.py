@@ -1,102 +1,195 @@
-"""Line up one table with another: by label where both have labels, else by position."""
+"""Line up one table with another: choose the labels to go by, and pair the rows."""
 
-import unicodedata
-from collections import Counter
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ndrt_cli.api.arrays import describe_mismatch
-from ndrt_cli.common.errors import InputError, some, unknown
-from ndrt_cli.files.numbers import is_number
-from ndrt_cli.files.table import Table
+from ndrt_cli.api.pairing import (
+    Pairing,
+    Wording,
+    count_partners,
+    have_in_common,
+    is_turned,
+    keys_of,
+    pair_rows,
+)
+from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.files.table import Key, Side, Table
 from ndrt_cli.solvers.linalg.vectors import Array
 
+_WORDING = Wording("--match {}", "say how to merge them with --repeats first, sum or mean")
 
-def match_signals(A: Table, y: Table, column: str | None) -> Table:
-    """y with one signal a column, or just the chosen one, and its rows in the order of A's."""
-    m, shape = A.values.shape[0], y.values.shape
-    y = _upright(y, m)
+
+class Matched(NamedTuple):
+    A: Table
+    y: Table  # with one signal a column, and its rows in the order of A's
+    pairing: Pairing | None
+
+
+def match_signals(
+    A: Table,
+    y: Table,
+    column: str | None = None,
+    match: str | None = None,
+    repeats: str | None = None,
+) -> Matched:
+    shape = y.values.shape
+    y = _upright(y, A.rows, by_label=match != "position")
     if column is not None:
         y = _take_column(y, column)
-    mismatch = describe_mismatch(A.values.shape, shape[:1] if shape[1] == 1 else shape)
-    try:
-        y = _match_rows(y, A.row_labels, ("y", "A"))
-    except InputError as error:
-        raise InputError(
-            f"{mismatch}. Row {error}" if len(y.values) != m else f"row {error}"
-        ) from None
-    if len(y.values) != m:
-        raise InputError(mismatch)
-    return replace(y, values=y.values.astype(np.float64, copy=False))
+    A, y = _choose_keys(A, y, numeric=match == "interpolate")
+    if repeats:
+        A, y = _merge_repeats(A, repeats), _merge_repeats(y, repeats)
+    if match is None and is_turned(y.rows.labels, A.rows.labels, A.columns.labels):
+        raise InputError("the row labels of y stand along the columns of A; say --transpose A")
+    pairing = pair_rows(A.rows.labels, y.rows.labels, match, _WORDING)
+    if pairing is None and len(y.values) != A.values.shape[0]:
+        raise InputError(_describe_mismatch(A, y, shape[:1] if shape[1] == 1 else shape, match))
+    if pairing:
+        A, y = _rows_of_A(A, pairing), y.take_rows(pairing.of_y)
+    A.require_finite()
+    y.require_finite()
+    return Matched(A, y, pairing)
 
 
 def match_solutions(A: Table, y: Table, x: Table, flag: str, column: str | None) -> Array:
     """Values of x as an n × p array, in the order of the columns of A and of y."""
     n, count = A.values.shape[1], y.values.shape[1]
-    x = _match_rows(_upright(x, n), A.column_labels, (flag, "A"))
+    x = _in_order_of(A.columns, _upright(x, A.columns), flag, "A")
     if x.values.shape[1] > 1 and column is not None:
         x = _take_column(x, column)
     elif x.values.shape[1] > 1:
-        x = _match_rows(x.transposed(), y.column_labels, (flag, "y")).transposed()
+        x = _in_order_of(y.columns, x.transposed(), flag, "y").transposed()
     if x.values.shape not in ((n, 1), (n, count)):
         raise InputError(f"{flag} has shape {x.values.shape} where x has shape {(n, count)}")
+    x.require_finite()
     return np.broadcast_to(x.values.astype(np.float64), (n, count))
 
 
-def _upright(table: Table, length: int) -> Table:
-    """Turn a single row into a column, unless one entry a column is what is wanted."""
+def _upright(table: Table, wanted: Side, by_label: bool = True) -> Table:
+    """Turn a table whose labels show that it lies on its side, and a single row."""
+    if table.sheet.hints.transpose:
+        return table
     rows, columns = table.values.shape
-    return table.transposed() if rows == 1 and columns > 1 and length > 1 else table
+    shown = (is_turned(key.labels, table.rows.labels, table.columns.labels) for key in wanted.keys)
+    lies = (rows == 1 and columns > 1 and wanted.positions.size > 1) or (by_label and any(shown))
+    return table.transposed() if lies else table
 
 
-def _match_rows(table: Table, wanted: list[str] | None, names: tuple[str, str]) -> Table:
-    """`table` with its rows in the order of `wanted`. `names` says whose labels those two are."""
-    if table.row_labels is None or wanted is None:
-        return table
-    have, want = ([_key(label) for label in labels] for labels in (table.row_labels, wanted))
-    merely_counted = _is_counter(have) != _is_counter(want) and not set(have) & set(want)
-    if have == want or merely_counted:
-        return table
-    sides = ((names[0], table.row_labels, set(want)), (names[1], wanted, set(have)))
-    strays = [
-        f"only in {name}: {some(only)}"
-        for name, labels, others in sides
-        if (only := [label for label in labels if _key(label) not in others])
+def _choose_keys(A: Table, y: Table, numeric: bool) -> tuple[Table, Table]:
+    """Put first the labels that pair the most rows. Counters come last, and parts may join."""
+    sides = [_usable(table.rows.keys, numeric) for table in (A, y)]
+    if all(any(not key.is_counter for key in keys) for keys in sides):
+        sides = [[key for key in keys if not key.is_counter] for keys in sides]
+    pairs = [(a, b) for a in sides[0] for b in sides[1]]
+    if len(pairs) > 1:
+        pairs.sort(key=lambda pair: pair[0].place != pair[1].place)
+        related = [(a, b) for a, b in pairs if have_in_common(a.labels, b.labels)]
+        parts = [pair for pair in related if pair[0].place == pair[1].place] or related
+        if len(parts) > 1 and not numeric:
+            pairs.append((_join([a for a, _ in parts]), _join([b for _, b in parts])))
+        pairs = [max(pairs, key=lambda pair: _merit(pair[0], pair[1], numeric))]
+    return (_led_by(A, pairs[0][0]), _led_by(y, pairs[0][1])) if pairs else (A, y)
+
+
+def _usable(keys: list[Key], numeric: bool) -> list[Key]:
+    numbers = [
+        k for k in keys if numeric and all(isinstance(v, int | float) for v in keys_of(k.labels))
     ]
-    if strays:
-        raise InputError(f"labels do not match; {'; '.join(strays)}")
-    for name, labels, _ in sides:
-        if repeated := [key for key, count in Counter(map(_key, labels)).items() if count > 1]:
-            raise InputError(f"rows cannot be matched by label: {name} repeats {some(repeated)}")
-    position = {key: i for i, key in enumerate(have)}
-    return replace(table, values=table.values[[position[key] for key in want]], row_labels=wanted)
+    return numbers or keys
+
+
+def _merit(a: Key, b: Key, numeric: bool) -> tuple[Any, ...]:
+    if numeric:  # a channel's number is less of an axis than its wavelength
+        steps = np.diff([v for v in keys_of(a.labels) if isinstance(v, int | float)])
+        return a.place == b.place, bool((steps != 1).any())
+    if a.is_counter != b.is_counter and 2 * count_partners(a.labels, b.labels) < len(a.labels):
+        return (0,)
+    return (count_partners(a.labels, b.labels),)
+
+
+def _join(parts: list[Key]) -> Key:
+    """One label from several. An empty part repeats the one above, as under merged cells."""
+    columns = [key.labels.copy() for key in parts]
+    for labels in columns[:-1]:
+        for i in range(1, len(labels)):
+            labels[i] = labels[i] or labels[i - 1]
+    joined = [" / ".join(map(_spell_key, keys_of(row))) for row in zip(*columns, strict=True)]
+    return Key(" and ".join(key.place for key in parts), joined)
+
+
+def _spell_key(key: Any) -> str:
+    return "" if key is None else str(key).removesuffix(".0")
+
+
+def _led_by(table: Table, key: Key) -> Table:
+    rest = [other for other in table.rows.keys if other.place not in key.place.split(" and ")]
+    return replace(table, rows=table.rows._replace(keys=[key, *rest]))
+
+
+def _merge_repeats(table: Table, how: str) -> Table:
+    groups: dict[Any, list[int]] = {}
+    for i, key in enumerate(keys_of(table.rows.labels or [])):
+        groups.setdefault((i,) if key is None else key, []).append(i)
+    if len(groups) in (0, table.values.shape[0]):
+        return table
+    merged = table.take_rows([rows[0] for rows in groups.values()])
+    if how != "first":
+        values = [getattr(np, how)(table.values[rows], axis=0) for rows in groups.values()]
+        spoilt = [
+            rows for rows, v in zip(groups.values(), values, strict=True) if np.isnan(v).any()
+        ]
+        for rows in spoilt:
+            if len(rows) > 1:
+                table.take_rows(rows).require_finite()
+        merged = replace(merged, values=np.array(values))
+    note = f"{table.values.shape[0] - len(groups):,} repeated row(s) (merged by {how})"
+    return replace(merged, left_out=(*merged.left_out, note))
+
+
+def _rows_of_A(A: Table, pairing: Pairing) -> Table:
+    if pairing.next_of_A is None:
+        return A.take_rows(pairing.of_A)
+    A.take_rows(np.union1d(pairing.of_A, pairing.next_of_A)).require_finite()
+    return replace(A.take_rows(pairing.of_A), values=pairing.blend(A.values))
+
+
+def _describe_mismatch(A: Table, y: Table, shape: tuple[int, ...], match: str | None) -> str:
+    message = describe_mismatch(A.values.shape, shape)
+    if message.endswith("looks transposed"):
+        return f"{message}; --transpose {message.split()[-3]} turns it"
+    if match is None and A.rows.labels and y.rows.labels:
+        return f"{message}. Their labels merely count; --match labels goes by them all the same"
+    return message
+
+
+def _in_order_of(wanted: Side, table: Table, flag: str, owner: str) -> Table:
+    """`table` with a row for each label of `wanted`, in that order."""
+    labels = wanted.labels
+    if labels and len(table.rows.keys) > 1:
+        table = _led_by(table, max(table.rows.keys, key=lambda k: count_partners(labels, k.labels)))
+    wording = Wording("--no-row-labels", "keep one of each", (owner, flag))
+    pairing = pair_rows(labels, table.rows.labels, None, wording)
+    if pairing and pairing.of_A.size < wanted.positions.size:
+        raise InputError(f"{flag} needs a value for each column of {owner}, but {pairing.warning}")
+    return table.take_rows(pairing.of_y) if pairing else table
 
 
 def _take_column(table: Table, column: str) -> Table:
     """The column with this label, or else at this position, counted from 0."""
-    labels, count = table.column_labels or [], table.values.shape[1]
+    labels, count = table.columns.labels or [], table.values.shape[1]
     if labels.count(column) > 1:
         raise InputError(f"several columns are labelled {column!r}; give --column a position")
     if column in labels:
-        j = labels.index(column)
-    elif column.isdecimal() and int(column) < count:
-        j = int(column)
-    elif labels and not column.isdecimal():
+        return table.take_columns([labels.index(column)])
+    if column.isdecimal() and int(column) < count:
+        return table.take_columns([int(column)])
+    sheet = table.sheet
+    if sheet.header and column in sheet.header.texts:
+        role = f"--role {sheet.hints.name}:{column}=data"
+        raise InputError(f"--column {column} was not read as a signal; {role} overrules that")
+    if labels and not column.isdecimal():
         raise InputError(unknown("--column", column, labels))
-    else:
-        raise InputError(f"--column must be a label or a position from 0 to {count - 1}")
-    return replace(table, values=table.values[:, [j]], column_labels=labels[j : j + 1] or None)
-
-
-def _key(label: str) -> str | float:
-    """400 and 400.0 are one wavelength, and our own CSVs put an apostrophe before a formula."""
-    label = " ".join(unicodedata.normalize("NFC", label).split())
-    try:
-        return float(label.replace(",", ".")) if is_number(label) else label.removeprefix("'")
-    except ValueError:
-        return label
-
-
-def _is_counter(keys: list[str | float]) -> bool:
-    return keys in (list(range(len(keys))), list(range(1, len(keys) + 1)))
+    raise InputError(f"--column must be a label or a position from 0 to {count - 1}")

@@ -1,100 +1,104 @@
-"""Open any supported file as a table of finite real numbers."""
+"""Open any supported file: bytes → cells or an array → a sheet → a table."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy import sparse
 
 from ndrt_cli.api.arrays import densify
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.common.limits import require_memory
-from ndrt_cli.files.formats import matrix_market
-from ndrt_cli.files.formats.delimited import read_delimited
-from ndrt_cli.files.formats.excel import read_excel
-from ndrt_cli.files.formats.matlab import read_mat
-from ndrt_cli.files.formats.numpy_files import read_npy, read_npz
-from ndrt_cli.files.table import Hints, Table
-
-_BYTES_A_CHARACTER = 12  # while text is held as cells
-_PICKLE_MARKS = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
+from ndrt_cli.files.cells import Cells
+from ndrt_cli.files.formats.detection import read_file
+from ndrt_cli.files.headers import find_header
+from ndrt_cli.files.hints import Hints
+from ndrt_cli.files.sheet import Sheet, sheet_of_array, sheet_of_cells
+from ndrt_cli.files.table import Table, to_table
 
 
 class Source(NamedTuple):
     """A file, and the array or sheet that was named after a colon."""
 
     path: Path
-    name: str | None
+    name: str | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Source":
         for colon in (i for i, character in enumerate(text) if character == ":"):
             if Path(text[:colon]).is_file() and not Path(text).exists():
                 return cls(Path(text[:colon]), text[colon + 1 :] or None)
-        return cls(Path(text), None)
+        return cls(Path(text))
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.name}" if self.name else str(self.path)
 
 
-def read_table(source: Source, hints: Hints) -> Table:
-    """Every failure is an InputError that starts with the file's name."""
-    path = source.path
+def read_table(
+    source: Source, hints: Hints, beside: Table | None = None, length: int | None = None
+) -> Table:
+    """Read one file. It may share the habits of the one `beside` it, and have `length` rows."""
+    other = beside.sheet if beside else None
+    sheet = _open(source, hints, other)
+    with _naming(source):
+        return to_table(find_header(sheet, other, length), None)
+
+
+def read_pair(A: Source, y: Source, for_A: Hints, for_y: Hints) -> tuple[Table, Table]:
+    """Read A and y, each with the other as evidence."""
+    sheet_A = _open(A, for_A, None)
+    sheet_y = _open(y, for_y, sheet_A)
+    with _naming(A):
+        sheet_A = find_header(sheet_A, sheet_y, None)
+    with _naming(y):
+        length = None if for_A.transpose or for_y.transpose else sheet_A.values.shape[0]
+        sheet_y = find_header(sheet_y, sheet_A, length)
+    with _naming(A):
+        table = to_table(sheet_A, sheet_y)
+    with _naming(y):
+        return table, to_table(sheet_y, sheet_A)
+
+
+def _open(source: Source, hints: Hints, other: Sheet | None) -> Sheet:
+    if other and other.dialect.get("decimal") == ",":
+        hints = replace(hints, beside_decimal_comma=True)
+    with _naming(source):
+        try:
+            content = read_file(source.path, source.name, hints)
+            if not isinstance(content, Cells):
+                return sheet_of_array(str(source), _check(content, hints), hints)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each library has its own ways to fail on a broken file
+            cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
+            raise InputError(cause) from error
+        return sheet_of_cells(str(source), content, hints)
+
+
+@contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    """Start every refusal with the file's name."""
     try:
-        table = _read(source, hints)
-        notes = tuple(f"{path}: {note}" for note in table.notes)
-        return replace(table, values=_check(table.values, hints.role), notes=notes)
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{source}: {error}") from error
     except MemoryError as error:
-        raise InputError(f"{path}: it needs more memory than can be used here") from error
-    except Exception as error:  # each library has its own ways to fail on a broken file
-        cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
-        raise InputError(f"{path}: {cause}") from error
+        raise InputError(f"{source}: it needs more memory than can be used here") from error
 
 
-def _read(source: Source, hints: Hints) -> Table:
-    path, name = source
-    size, suffix = path.stat().st_size, path.suffix.lower()
-    if not path.is_file():
-        raise InputError("it is a folder" if path.is_dir() else "it is not a regular file")
-    if not size:
-        raise InputError("the file is empty")
-    with path.open("rb") as file:
-        head = file.read(64)
-    if (head.startswith(_PICKLE_MARKS) and suffix != ".mat") or suffix in (".pkl", ".pickle"):
-        raise InputError("it is a pickle, which is never loaded because it could run code")
-    if suffix in (".xls", ".ods"):
-        raise InputError(f"{suffix} files are not read; save it as .xlsx or .csv")
-    if suffix in (".xlsx", ".xlsm"):
-        return read_excel(path, name, hints)
-    if suffix == ".mat" or head.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
-        return Table(read_mat(path, name))
-    if suffix == ".npz" or head.startswith(b"PK\x03\x04"):
-        return Table(read_npz(path, name))
-    if name is not None:
-        raise InputError(f"it holds one array without a name, so leave out ':{name}'")
-    if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
-        return Table(read_npy(path))
-    if suffix == ".mtx" or matrix_market.BANNER.encode() in head:
-        return Table(matrix_market.read_matrix_market(path))
-    require_memory(_BYTES_A_CHARACTER * size, "its text")
-    return read_delimited(path.read_bytes(), hints)
-
-
-def _check(values: Any, role: str) -> Any:
+def _check(values: Any, hints: Hints) -> Any:
     """The values in two dimensions. Only A stays sparse."""
     if values.dtype.kind == "c":
         raise InputError("it holds complex numbers; only real ones will do")
     if values.dtype.kind not in "biuf":
         raise InputError(f"it holds {values.dtype.name} values, not numbers")
-    if 0 in values.shape or values.ndim > 2 or (role == "A" and values.ndim < 2):
-        raise InputError(f"an array of shape {values.shape} cannot serve as {role}")
+    if 0 in values.shape or values.ndim > 2 or (hints.name == "A" and values.ndim < 2):
+        raise InputError(f"an array of shape {values.shape} cannot serve as {hints.name}")
     if sparse.issparse(values):
         if hasattr(values, "check_format"):
             values.check_format(full_check=True)  # a wild index would crash compiled code
-        if role == "A":
-            return values
+        if hints.name == "A":
+            return sparse.csc_array(values)
         values = densify(values, "it")
-    values = values.reshape(-1, 1) if values.ndim < 2 else values
-    for i, j in np.argwhere(~np.isfinite(values))[:1]:
-        raise InputError(f"row {i + 1}, column {j + 1} is {values[i, j]}, not a finite number")
-    return values
+    return values.reshape(-1, 1) if values.ndim < 2 else values

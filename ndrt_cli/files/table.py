@@ -1,49 +1,163 @@
-"""An array as it came from a file, and what the user has said about that file."""
+"""A file's numbers with their labels, and what was left out to get them."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ndrt_cli.common.errors import InputError, some, unknown
+import numpy as np
+from scipy import sparse
+
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.files.cells import Unsaved
+from ndrt_cli.files.columns import Column, Role, find_roles
+from ndrt_cli.files.sheet import Sheet
+from ndrt_cli.files.totals import find_totals
+from ndrt_cli.files.vocabulary import summary_named
+from ndrt_cli.solvers.linalg.vectors import Indices
+
+
+class Key(NamedTuple):
+    """A column or a row of labels."""
+
+    place: str  # as a message names it
+    labels: list[str]
+    is_counter: bool = False
+
+
+class Side(NamedTuple):
+    """The rows or the columns of a table. The first key is the one in use."""
+
+    positions: Indices  # in the sheet
+    keys: list[Key]
+
+    @property
+    def labels(self) -> list[str] | None:
+        return self.keys[0].labels if self.keys else None
+
+    def take(self, chosen: Any) -> "Side":
+        keys = [key._replace(labels=[key.labels[i] for i in chosen]) for key in self.keys]
+        return Side(self.positions[chosen], keys)
 
 
 @dataclass(frozen=True)
 class Table:
+    """Bad cells are NaN here. They stop nothing until `require_finite` meets them."""
+
+    sheet: Sheet
     values: Any  # 2-D, dense or sparse
-    row_labels: list[str] | None = None
-    column_labels: list[str] | None = None
-    notes: tuple[str, ...] = ()  # choices made in reading it that the user should hear of
-    decimal_comma: bool = False
+    rows: Side
+    columns: Side
+    left_out: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    turned: bool = False
 
     def transposed(self) -> "Table":
+        turned = not self.turned
         return replace(
-            self, values=self.values.T, row_labels=self.column_labels, column_labels=self.row_labels
+            self, values=self.values.T, rows=self.columns, columns=self.rows, turned=turned
         )
 
+    def take_rows(self, chosen: Any) -> "Table":
+        if np.array_equal(chosen, np.arange(self.values.shape[0])):
+            return self
+        values = self.values.tocsr() if sparse.issparse(self.values) else self.values
+        return replace(self, values=values[chosen], rows=self.rows.take(chosen))
 
-@dataclass(frozen=True)
-class Hints:
-    """How to read a text file or a sheet. None leaves the matter to the reader."""
+    def take_columns(self, chosen: Any) -> "Table":
+        return self.transposed().take_rows(chosen).transposed()
 
-    role: str = "A"  # how flags and messages name this file
-    header: bool | None = None
-    row_labels: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    length: int | None = None  # how many rows it must have, which can settle a doubt
-    beside_decimal_comma: bool = False
+    def require_finite(self) -> None:
+        if sparse.issparse(self.values) or np.isfinite(self.values).all():
+            return
+        i, j = np.argwhere(~np.isfinite(self.values))[0]
+        place = int(self.rows.positions[i]), int(self.columns.positions[j])
+        row, column = place[::-1] if self.turned else place
+        sheet, advice = self.sheet, ""
+        if sheet.source and not isinstance(sheet.body[row].cells[column], Unsaved):
+            role = f"--role {sheet.hints.name}:{sheet.origin[1] + column}=note"
+            advice = f". Correct it, or leave it out with {sheet.hints.rows_flag} or {role}"
+        raise InputError(f"{sheet.path}: {sheet.fault(row, column)}{advice}")
 
 
-def choose(name: str | None, candidates: Collection[str], kind: str = "array") -> str:
-    """The named one, or the only one."""
-    if not candidates:
-        raise InputError(f"it holds no numeric {kind}")
-    if name is None and len(candidates) > 1:
-        raise InputError(
-            f"it holds several {kind}s: {some(candidates, most=30)}. "
-            f"Name one after a colon, as in FILE:{next(iter(candidates))}"
-        )
-    if name is not None and name not in candidates:
-        raise InputError(unknown(f"numeric {kind}", name, candidates))
-    return name or next(iter(candidates))
+def to_table(sheet: Sheet, other: Sheet | None) -> Table:
+    """`other` is the file that this one is to be lined up with, which serves as evidence."""
+    roles = find_roles(sheet, other)
+    data = [j for j, role in enumerate(roles) if role == Role.DATA]
+    if not data or not sheet.values.shape[0]:
+        raise InputError("it holds labels but no numbers")
+    keys = [
+        Key(sheet.column_name(j), sheet.texts(j), wanted == Role.COUNTER)
+        for wanted in (Role.LABEL, Role.COUNTER)
+        for j, role in enumerate(roles)
+        if role == wanted
+    ]
+    names = [Key(f"row {sheet.header.number}", sheet.header.texts)] if sheet.header else []
+    notes = [sheet.column_name(j) for j, role in enumerate(roles) if role == Role.NOTE]
+    left_out = [f"{name} (a note)" for name in notes] + _lines_left_out(sheet)
+    table = Table(
+        sheet,
+        sheet.values,
+        Side(np.arange(sheet.values.shape[0]), keys),
+        Side(np.arange(sheet.width), names),
+        tuple(left_out),
+        (*(sheet.source.warnings if sheet.source else ()), *_suspicion(sheet, other)),
+    ).take_columns(data)
+    if sheet.source:
+        table = _without_totals(table, "row", told=bool(sheet.hints.rows))
+        told = Role.DATA in sheet.hints.roles.values()
+        table = _without_totals(table.transposed(), "column", told).transposed()
+    return table.transposed() if sheet.hints.transpose else table
+
+
+def _lines_left_out(sheet: Sheet) -> list[str]:
+    top = sheet.header.number if sheet.header else np.inf
+    groups = {
+        "a preamble": [line.number for line in sheet.above if line.number < top],
+        "units or notes": [line.number for line in sheet.above if line.number > top],
+        "a footer": [line.number for line in sheet.below],
+    }
+    return [
+        f"rows {rows[0]} to {rows[-1]} ({role})" if rows[1:] else f"row {rows[0]} ({role})"
+        for role, rows in groups.items()
+        if rows
+    ]
+
+
+def _suspicion(sheet: Sheet, other: Sheet | None) -> list[str]:
+    """An array is taken as it is. But if it starts with the other's axis, the user should hear."""
+    if sheet.source or not other or sheet.hints.row_labels is not None or sheet.hints.roles:
+        return []
+    if sheet.hints.has_axis or min(sheet.width, other.width) < 2:
+        return []
+    first = Column(sheet, 0, other)
+    if not (np.array_equal(first.numbers, other.numbers(0)) and first.looks_like_axis()):
+        return []
+    return [f"its first column looks like an axis; if so, say --row-labels {sheet.hints.name}"]
+
+
+def _without_totals(table: Table, noun: str, told: bool) -> Table:
+    """Without the rows that sum up the others, unless the user has `told` what the data is."""
+    if told or not table.rows.keys:
+        return table
+    keys = [key.labels for key in table.rows.keys if not key.is_counter] or [
+        table.rows.keys[0].labels
+    ]
+    names = [max(parts, key=lambda p: bool(summary_named(p))) for parts in zip(*keys, strict=True)]
+    totals, namesakes = find_totals(table.values, names)
+    totals += [i for i in namesakes if _is_unsaved_sum(table, i)]
+    kept = [
+        f"the {noun} {names[i]!r} does not add up, so it is data"
+        for i in namesakes
+        if i not in totals
+    ]
+    return replace(
+        table.take_rows(np.delete(np.arange(len(names)), totals)),
+        left_out=(*table.left_out, *(f"{noun} {names[i]!r} (a total)" for i in totals)),
+        warnings=(*table.warnings, *kept),
+    )
+
+
+def _is_unsaved_sum(table: Table, i: int) -> bool:
+    place = table.rows.positions[i], table.columns.positions[0]
+    row, column = place[::-1] if table.turned else place
+    cell = table.sheet.body[row].cells[column]
+    return isinstance(cell, Unsaved) and "=SUM(" in cell.upper()

@@ -15,7 +15,8 @@ def describe_diagnosis(found: Diagnosis, shape: tuple[int, int], k: int) -> str:
         "coherence": f"{found.coherence:.6g}",
         "column norms": "{:.6g} to {:.6g}".format(*found.column_norms),
         "theorems' step": f"{low:.6g} to {high:.6g}",
-        "empirical step": str(found.empirical_step),
+        "empirical step": f"{found.empirical_step}, NDRTP's default: the paper's rule of thumb "
+        "⌈(1 + √(n/m))²⌉, which no theorem backs",
         "δ₃ₖ": f"{delta.upper:.6g} (exact, by enumeration)" if delta.enumerated else bounds,
         "NDRT theorem": _verdict(found.ndrt, "α", "γ", setting.step),
         "NDRTP theorem": _verdict(found.ndrtp, "ρ", "τ", setting.step),

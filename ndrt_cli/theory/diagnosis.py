@@ -36,6 +36,7 @@ def diagnose(A: Any, k: int, eps: float, step: float | None, normalize: bool) ->
     A = matrix.columns(np.arange(matrix.n)).T
     sigma, norms = np.linalg.svd(A, compute_uv=False), row_norms(A.T)
     setting = Setting(float(sigma[0]), float(sigma[-1]), eps, step or float(sigma[-1] ** 2 + eps))
+    setting = setting.snapped()
     delta_3k = isometry_constant(A, 3 * k, sigma)
     delta_k = delta_2k = delta_3k.upper
     if delta_3k.upper < 1:  # otherwise no theorem holds, and they are not needed

@@ -5,7 +5,7 @@ below its limit and the step lies in [σₘ² + εσₘ²/σ₁², σₘ² + ε]
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from ndrt_cli.theory.isometry import Bounds
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _ROUNDING = 1e-9
+_PRINTED = 1e-5  # a step that was copied from six printed digits is off by less than this share
 
 
 class Verdict(StrEnum):
@@ -41,6 +42,14 @@ class Setting:
     def step_interval(self) -> tuple[float, float]:
         square = self.sigma_m**2
         return square + self.eps * square / self.sigma_1**2, square + self.eps
+
+    def snapped(self) -> "Setting":
+        """With a step that misses the interval only by rounding moved to its end."""
+        low, high = self.step_interval
+        nearest = min(max(self.step, low), high)
+        return (
+            replace(self, step=nearest) if abs(nearest - self.step) <= _PRINTED * nearest else self
+        )
 
     def contraction(self, delta: float) -> float:
         """The spectral lemma's bound on I − λ(AᵀA + εI)⁻¹AᵀA over supports with this δ."""

@@ -1,6 +1,7 @@
 """`generate`, `recover` and `diagnose`, as a user runs them."""
 
 import json
+import re
 import resource
 
 import numpy as np
@@ -36,7 +37,7 @@ def test_json(shell, problem):
         "recover A.npy y.npy --k 4 --algorithm NDRTP --step 6 --truth x.npy --json"
     )
     record = json.loads(out)
-    assert not err and record["support"] == list(np.flatnonzero(problem.x))
+    assert "paired by position" in err and record["support"] == list(np.flatnonzero(problem.x))
     assert record["values"] == pytest.approx(problem.x[record["support"]])
     assert (record["algorithm"], record["stop_reason"]) == ("ndrtp", "residual")
     assert record["converged"] is True and record["relative_error"] < 1e-12
@@ -133,6 +134,18 @@ def test_diagnose(shell, problem):
     assert "0.333333 (exact" in out and "α = 0.539345" in out and "ρ = 0.481125" in out
     out, _ = shell.run("diagnose A.npy --k 4")
     assert "lower bound" in out and out.count("does not hold") == 2
+
+
+@pytest.mark.parametrize("eps", [0.1234564, 0.1234566])
+def test_diagnose_accepts_the_steps_that_it_prints(shell, eps):
+    np.save(shell.folder / "frame.npy", SIMPLEX)
+    line = f"diagnose frame.npy --k 2 --eps {eps}"
+    step = re.search(r"theorems' step +(\S+)", shell.run(line)[0])[1]
+    assert shell.run(f"{line} --step {step}")[0].count("holds:") == 2
+
+
+def test_a_bare_command_names_what_it_lacks(shell):
+    assert "Missing option '--config'" in shell.run("sweep", code=2)[1]
 
 
 @needs_data

@@ -5,7 +5,6 @@ import os
 import resource
 import signal
 import socket
-import subprocess
 
 import psutil
 import pytest
@@ -15,6 +14,12 @@ from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows,
 SWEEP = "sweep --config small.toml --out run --jobs 2"
 LONG = " --trials 80"
 
+NO_LOCKS = """
+import errno, fcntl
+def flock(*_):
+    raise OSError(errno.{}, "no locks here")
+fcntl.flock = flock
+"""
 BREAK_NNOMP = """
 import dataclasses
 from ndrt_cli.solvers.registry import ALGORITHMS
@@ -144,17 +149,7 @@ def test_a_damaged_row_is_located(shell, run):
 
 
 def test_dask_with_a_worker_killed_midway(shell, run, expected):
-    quiet = {"module": "dask", "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    local = (
-        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s.json"
-    )
-    shell.start(f"scheduler --port 0 {local}", **quiet)
-    workers = [shell.start(f"worker --nthreads 1 --no-nanny {local}", **quiet) for _ in range(2)]
-    path = shell.folder / "s.json"
-    wait_until(lambda: path.exists() and path.read_text().endswith("}"))
-    address = json.loads(path.read_text())["address"]
-    with pytest.importorskip("distributed").Client(address) as client:
-        client.wait_for_workers(2, timeout=90)
+    address, _, workers = shell.start_cluster(2)
     sweep = shell.start(f"sweep --config small.toml --out run --scheduler {address}" + LONG)
     wait_for_rows(run, 10)
     workers[0].kill()
@@ -163,6 +158,28 @@ def test_dask_with_a_worker_killed_midway(shell, run, expected):
     assert sweep.returncode == 0, err
     assert outcomes(run) == expected
     assert json.loads((run / "run.json").read_text())["provenance"][0]["backend"] == "dask"
+
+
+def test_a_scheduler_that_dies(shell, run):
+    address, scheduler, _ = shell.start_cluster(1)
+    sweep = shell.start(f"sweep --config small.toml --out run --scheduler {address} --trials 2000")
+    wait_for_rows(run, 10)
+    scheduler.kill()
+    _, err = sweep.communicate(timeout=150)
+    assert sweep.returncode == 1 and "to resume" in err and "Traceback" not in err
+
+
+def test_a_scheduler_without_ndrt(shell, run):
+    shell.on_start_up("import sys\nif 'scheduler' in sys.orig_argv: sys.modules['ndrt_cli'] = None")
+    address, *_ = shell.start_cluster(1)
+    _, err = shell.run(f"sweep --config small.toml --scheduler {address}", code=1)
+    assert "ndrt on its scheduler" in err
+
+
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_disk_without_locks(shell, run, code):
+    shell.on_start_up(NO_LOCKS.format(code))
+    assert "18 solves" in shell.run(SWEEP)[0]
 
 
 def test_a_scheduler_that_does_not_answer(shell, run):

@@ -1,6 +1,10 @@
 """NumPy, MATLAB, Matrix Market and Excel files in, and solutions out."""
 
+import bz2
+import gzip
+import lzma
 import pickle
+import re
 import zipfile
 
 import h5py
@@ -10,10 +14,12 @@ import pytest
 from numpy.lib.format import write_array_header_1_0
 from scipy import io, sparse
 
+from ndrt_cli.common import limits
 from ndrt_cli.common.atomic import replacing
-from ndrt_cli.files.reading import Source, read_table
-from ndrt_cli.files.table import Hints
 from ndrt_cli.files.writing import write_array
+from tests.files.helpers import cause_of
+from tests.files.helpers import read_one as read
+from tests.problems import DATA, needs_data
 
 VALUES = np.array([[0.5, 0, 3], [0, -2.75, 1200.5]])
 SPARSE = sparse.csc_array(VALUES)
@@ -47,7 +53,33 @@ def save_huge_npz(path):
         archive.write(path.with_suffix(".npy"), "A.npy")
 
 
+def save_h5(path):
+    with h5py.File(path, "w") as file:
+        file["group/A"], file["k"], file["note"] = VALUES, 2, "hi"
+
+
+def save_zip(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("folder/a.csv", TEXT)
+        archive.writestr("__MACOSX/._a.csv", "junk")
+
+
+def mtx(text):
+    return lambda path: path.write_text(f"%%MatrixMarket matrix {text}")
+
+
+TEXT = b"0.5,0,3\n0,-2.75,1200.5\n"
+OCTAVE = "# name: A\n# type: matrix\n# rows: 2\n# columns: 3\n 0.5 0 3\n 0 -2.75 1200.5\n"
+
 WRITERS = {
+    "a.csv.gz": lambda path: path.write_bytes(gzip.compress(TEXT)),
+    "a.csv.bz2": lambda path: path.write_bytes(bz2.compress(TEXT)),
+    "a.csv.xz": lambda path: path.write_bytes(lzma.compress(TEXT)),
+    "a.zip": save_zip,
+    "a.h5": save_h5,
+    "octave.mat": lambda path: path.write_text(OCTAVE + " " * 24),
+    "struct.mat": lambda path: io.savemat(path, {"d": {"k": 2, "in": {"A": VALUES}}, "n": 3}),
+    "fortran.mtx": mtx("array real general\n2 3\n5D-1\n0\n0\n-2.75\n+3\n1.2005d+03\n"),
     "a.npy": lambda path: np.save(path, VALUES.astype(">f4")),
     "a.npz": lambda path: np.savez_compressed(path, A=VALUES),
     "sparse.npz": lambda path: sparse.save_npz(path, SPARSE),
@@ -63,6 +95,11 @@ WRITERS = {
 }
 
 REFUSED = {
+    "comma.mtx": (mtx("array real general\n1 2\n1\n2,75\n"), "row 4 reads '2,75'"),
+    "fraction.mtx": (mtx("coordinate integer general\n2 2 1\n1 1 2.5\n"), "row 3 reads"),
+    "long.mtx": (mtx("coordinate real general\n2 2 1\n1 1 1\n2 2 1\n"), "sizes are wrong"),
+    "cut.gct": (lambda path: path.write_text("#1.2\n2\t1\nName\tD\ts\na\tb\t1\n"), "of 2 × 1"),
+    "a.parquet": (lambda path: path.write_bytes(b"PAR1\x15\x04"), "Parquet"),
     "complex.npy": (lambda path: np.save(path, VALUES * 1j), "complex"),
     "complex.mat": (lambda path: io.savemat(path, {"A": VALUES * 1j}), "complex"),
     "complex.mtx": (lambda path: io.mmwrite(path, SPARSE * 1j), "complex"),
@@ -75,7 +112,10 @@ REFUSED = {
     "empty.mat": (lambda path: path.touch(), "empty"),
     "missing.csv": (lambda path: None, "No such file"),
     "folder.csv": (lambda path: path.mkdir(), "folder"),
-    "two.mat": (lambda path: io.savemat(path, {"A": VALUES, "y": 1}), "several arrays: 'A', 'y'"),
+    "two.mat": (
+        lambda path: io.savemat(path, {"A": VALUES, "y": [1, 2]}),
+        "several arrays: 'A', 'y'",
+    ),
     "huge.npy": (save_huge_npy, "8 TB"),
     "huge.npz": (save_huge_npz, "8 TB"),
     "huge.mat": (lambda path: save_hdf5(path, lambda f: f.create_dataset("A", HUGE, "f8")), "8 TB"),
@@ -84,10 +124,6 @@ REFUSED = {
         "8 TB",
     ),
 }
-
-
-def read(path, role="A"):
-    return read_table(Source.parse(str(path)), Hints(role))
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -103,16 +139,40 @@ def test_a_truncated_file_is_refused(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4 - 8])
-    with pytest.raises(ValueError, match="truncated"):
+    with pytest.raises(ValueError) as error:
         read(path)
+    assert "truncated" in cause_of(error, path)
 
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, name):
     write, message = REFUSED[name]
     write(tmp_path / name)
-    with pytest.raises(ValueError, match=f"{name}: .*{message}"):
+    with pytest.raises(ValueError) as error:
         read(tmp_path / name)
+    assert re.search(message, cause_of(error, tmp_path / name))
+
+
+def test_a_packed_file_is_refused_as_it_unpacks(tmp_path, monkeypatch):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1,2\n" * 10**7, compresslevel=1))
+    monkeypatch.setattr(limits, "memory_limit", lambda: 10**8)
+    with pytest.raises(ValueError, match="unpacked so far needs about 101 MB"):
+        read(tmp_path / "a.gz")
+
+
+def test_a_field_of_a_struct_in_version_7_3(tmp_path):
+    def fill(file):
+        file.create_group("s")["B"], file["A"] = VALUES.T, np.ones((2, 2))
+        file["s/B"].attrs["MATLAB_class"] = np.bytes_("double")
+
+    save_hdf5(tmp_path / "a.mat", fill)
+    np.testing.assert_array_equal(read(tmp_path / "a.mat:s.B").values, VALUES)
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["withstring.mat:A", "withfn.mat"])
+def test_objects_in_a_mat_file_stop_nothing(name):
+    assert read(DATA / "matlab" / name).values.shape == (2, 3)
 
 
 def test_an_array_is_named_after_a_colon(tmp_path):

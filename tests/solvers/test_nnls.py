@@ -26,6 +26,13 @@ def by_growing(A, y):
     return [fit.nnls(np.arange(j + 1)) for j in range(A.shape[1])][-1].x
 
 
+def test_the_iteration_limit_of_scipy_stops_nothing(monkeypatch):
+    A, y, _ = gaussian(30, 12, 4, noise=1.0)
+    expected = nnls(A, y)[0]
+    monkeypatch.setattr("scipy.optimize.nnls", lambda B, b, maxiter: nnls(B, b, maxiter=1))
+    np.testing.assert_allclose(lawson_hanson(A.T, y), expected, atol=1e-12)
+
+
 both_ways = pytest.mark.parametrize("solve", [at_once, by_growing])
 
 MATRICES = {

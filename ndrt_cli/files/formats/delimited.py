@@ -1,42 +1,50 @@
 """Split delimited text into cells."""
 
+import codecs
 import csv
 import re
-from collections import Counter
-from dataclasses import replace
+from collections import defaultdict
 
-from ndrt_cli.common.decoding import decode, is_code_page
+from ndrt_cli.common.decoding import CODE_PAGE_WARNING, decode, encoding_of
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.files.layout import to_table
-from ndrt_cli.files.numbers import Line, is_number, is_text
-from ndrt_cli.files.table import Hints, Table
+from ndrt_cli.files.cells import EMPTY, NUMBER, TEXT, Cells, Line
+from ndrt_cli.files.hints import Hints
+from ndrt_cli.files.numbers import is_number
 
 SPACE = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACE)  # in order of trust
-_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(#|%|//)")  # a spreadsheet's error is a bad cell
+_COMMENT = re.compile(r" *(?!#N/A|#[A-Z/0]+[!?])(#+|%+|//)")  # a spreadsheet's error is a bad cell
 _SAMPLE = 40
 
 Numbered = list[tuple[int, str]]
 
 
-def read_delimited(data: bytes, hints: Hints) -> Table:
+def read_delimited(data: bytes, hints: Hints) -> Cells:
     try:
         text = decode(data, hints.encoding).rstrip("\x1a")  # the end-of-file mark of DOS
     except InputError as error:
         raise InputError(f"{error}; if it is text, name its encoding with --encoding") from error
-    numbered = [(i, line) for i, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    content = [(i, line) for i, line in numbered if not _COMMENT.match(line)]
+    content, comments = [], []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if mark := _COMMENT.match(line):
+            comments.append((number, line[mark.end() :]))
+        elif line.strip():
+            content.append((number, line))
     if not content:
         raise InputError("it holds no numbers")
     delimiter = _find_delimiter(content, hints)
     lines = _split(content, delimiter)
-    comments = [(i, line) for i, line in numbered if _COMMENT.match(line)]
-    _refuse_hidden_rows(comments, lines[-1], delimiter)
-    table = to_table(lines, hints, dot_may_group=delimiter != ",")
-    if not hints.encoding and is_code_page(data):
-        note = "it is not UTF-8, so labels were read as Windows-1252; --encoding names another"
-        return replace(table, notes=(*table.notes, note))
-    return table
+    encoding = encoding_of(data, hints.encoding)
+    guessed = encoding == "cp1252" and not hints.encoding
+    return Cells(
+        lines,
+        [line for comment in comments for line in _split([comment], delimiter)],
+        {
+            "delimiter": delimiter if len(lines[len(lines) // 2].cells) > 1 else None,
+            "encoding": encoding and codecs.lookup(encoding).name,
+        },
+        (f"{CODE_PAGE_WARNING}; --encoding names another",) * guessed,
+    )
 
 
 def _split(content: Numbered, delimiter: str) -> list[Line]:
@@ -48,70 +56,72 @@ def _split(content: Numbered, delimiter: str) -> list[Line]:
     )
     start = 0
     for cells in reader:  # a quoted cell may span lines
-        lines.append(Line(content[start][0], [cell.strip() for cell in cells]))
+        number, text = content[start]
+        lines.append(Line.of(number, [cell.strip() for cell in cells], text.startswith('"')))
         start = reader.line_num
     return lines
 
 
 def _find_delimiter(content: Numbered, hints: Hints) -> str:
-    """The delimiter under which the last lines look most like a table of numbers."""
-    sample = content[-_SAMPLE:]
-    if hints.delimiter == SPACE or (hints.delimiter and hints.delimiter in sample[-1][1]):
-        return hints.delimiter
+    """The delimiter under which lines from all over the file look most like a table of numbers."""
+    content = (
+        [entry for entry in content if entry[0] in hints.rows] or content if hints.rows else content
+    )
+    sample = content[:: -1 - len(content) // _SAMPLE]
+    told = hints.delimiter
+    if told == SPACE or (told and 2 * sum(told in line for _, line in sample) >= len(sample)):
+        return told
     present = [d for d in _DELIMITERS if d == SPACE or any(d in line for _, line in sample)]
     scores = {delimiter: _score(sample, delimiter) for delimiter in present}
     best = max(scores, key=scores.__getitem__)
-    if best == "," and scores[SPACE] == scores[","] > 0:
-        return _comma_or_space(content, hints)
+    if best in (",", SPACE) and min(scores.get(",", 0), scores[SPACE]) > 0.8 * scores[best]:
+        return _comma_or_space(sample, content[:_SAMPLE], hints)
     return best
 
 
 def _score(sample: Numbered, delimiter: str) -> float:
-    """The share of numbers among the cells, leaving out labels, in rows of the commonest width."""
+    """The share of numbers among the cells that are no plain words, in rows of the usual width."""
     try:
-        rows = [line.cells for line in _split(sample, delimiter) if any(line.cells)]
+        lines = [line for entry in sample for line in _split([entry], delimiter)]
     except csv.Error:
         return 0.0
-    rows = [cells[: max(j for j, cell in enumerate(cells) if cell) + 1] for cells in rows]
-    rows = [cells[1:] or cells for cells in rows]
-    widths = Counter(len(cells) for cells in rows if any(map(is_number, cells)))
-    if not widths:
-        return 0.0
-    width = widths.most_common(1)[0][0]
-    return sum(sum(map(is_number, cells)) / width for cells in rows if len(cells) == width)
+    shares: defaultdict[int, float] = defaultdict(float)
+    for line in lines:
+        if numbers := line.pattern.count(NUMBER):
+            words = (t for t, kind in zip(line.texts, line.pattern, strict=True) if kind == TEXT)
+            torn = sum(map(_is_torn, words))
+            if delimiter == SPACE:  # a second word is more likely part of a label than a column
+                torn += max(line.pattern.count(TEXT) - 1, 0)
+            shares[len(line.pattern.rstrip(EMPTY))] += numbers / (numbers + torn)
+    return max(shares.values(), default=0.0)
 
 
-def _comma_or_space(content: Numbered, hints: Hints) -> str:
+def _is_torn(text: str) -> bool:
+    """Whether a cell holds a number that another delimiter would set free."""
+    pieces = re.split(r"[\t;|,]", text)
+    at_an_end = len(pieces) > 1 and (is_number(pieces[0].strip()) or is_number(pieces[-1].strip()))
+    return at_an_end or all(map(is_number, text.split()))
+
+
+def _comma_or_space(sample: Numbered, top: Numbered, hints: Hints) -> str:
     """Settle lines such as `1,5`, which are two numbers or one with a decimal comma."""
-    by_comma, by_space = _split(content, ","), _split(content, SPACE)
-    rows = [line.cells for line in by_comma if is_number(line.cells[-1])]
-    spaced = [line.cells for line in by_space if is_number(line.cells[-1])]
-    words = [line.cells for line in by_comma if all(map(is_text, line.cells[1:] or line.cells))]
-    if any(len(cells) == 1 for cells in rows):
+    rows = [line.texts for line in _split(sample, ",") if line.pattern.endswith(NUMBER)]
+    spaced = [line.texts for line in _split(sample, SPACE) if line.pattern.endswith(NUMBER)]
+    spaced = [cells for cells in spaced if len(cells) == len(spaced[len(spaced) // 2])]
+    rows = [cells for cells in rows if not all(" " in cell for cell in cells)]
+    words = [line for line in _split(top, ",") if set(line.pattern[1:] or line.pattern) == {TEXT}]
+    if not rows or any(len(cells) == 1 for cells in rows):
         return SPACE
-    if any("," not in cells[-1] or "." in cells[-1] for cells in spaced):
+    if not spaced or any("," not in cells[-1] or "." in cells[-1] for cells in spaced):
         return ","
-    if words and len(words[-1]) == len(rows[-1]):  # a header with the same commas
+    if words and len(words[-1].cells) == len(rows[0]):  # a header with the same commas
         return ","
-    if hints.role == "A" or hints.decimal == ".":  # a dictionary of one column is of no use
+    if hints.name == "A" or hints.decimal == ".":  # a dictionary of one column is of no use
         return ","
     if hints.decimal or hints.beside_decimal_comma or any(re.match(r"0\d", c[-1]) for c in rows):
         return SPACE
-    number, line = content[-1]
+    number, line = sample[0]
     raise InputError(
         f"row {number} reads {line.strip()[:40]!r}, where the comma may part two cells or mark "
         "decimals; settle it with --decimal . or --decimal ,"
     )
-
-
-def _refuse_hidden_rows(comments: Numbered, last: Line, delimiter: str) -> None:
-    """A row whose label starts like a comment must not vanish."""
-    if len(last.cells) < 2 or not is_text(last.cells[0]):
-        return
-    for comment in comments:
-        (line,) = _split([comment], delimiter)
-        if len(line.cells) == len(last.cells) and all(map(is_number, line.cells[1:])):
-            raise InputError(
-                f"row {line.number} may be a comment or a row labelled {line.cells[0]!r}; "
-                "delete it, or put the label in double quotes"
-            )

@@ -1,56 +1,80 @@
-"""MATLAB's .mat files: v4 to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
+"""MATLAB's .mat files from v4 to v7. A field of a struct is named as in MATLAB: data.A."""
 
 import math
-from pathlib import Path
-from typing import Any
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import io, sparse
 
-from ndrt_cli.common.errors import InputError, import_extra
+from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.limits import require_memory
-from ndrt_cli.files.table import choose
+from ndrt_cli.files.hints import choose_array
 
-_NUMERIC = {"double", "single", "logical", "sparse"} | {
+NUMERIC = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+_COMPRESSED = 15  # the tag of a packed variable
 
 
-def read_mat(path: Path, name: str | None) -> Any:
-    with path.open("rb") as file:
-        if io.matlab.matfile_version(file)[0] == 2:
-            return _read_hdf5(path, name)
-        found = {key: (shape, kind) for key, shape, kind in io.whosmat(file) if kind in _NUMERIC}
-        name = choose(name, found)
-        shape, kind = found[name]
-        # A sparse logical array is listed like a dense one, so its shape says nothing of its size.
-        count = shape[-1] if kind in ("sparse", "logical") else math.prod(map(int, shape))
-        require_memory(8 * int(count), f"its array of shape {shape}")
+def read_mat(file: BinaryIO, name: str | None) -> Any:
+    shapes, arrays = {}, {}
+    fields: dict[str, Any] = {}
+    for key, shape, kind, part in _variables(file):
+        if kind in NUMERIC:
+            shapes[key], arrays[key] = shape, (kind, part)
+        elif kind == "struct" and shape == (1, 1) and (name or key).split(".")[0] == key:
+            require_memory(2 * _unpacked_size(part), f"its struct {key!r}")
+            fields |= dict(_fields(key, _load(part, key)))
+    name = choose_array(name, shapes | {key: value.shape for key, value in fields.items()})
+    if name in fields:
+        return fields[name]
+    (kind, part), shape = arrays[name], shapes[name]
+    # A sparse logical array is listed like a dense one, so its shape says nothing of its size.
+    count = shape[-1] if kind in ("sparse", "logical") else math.prod(map(int, shape))
+    require_memory(8 * int(count), f"its array of shape {shape}")
+    return _load(part, name)
+
+
+def _variables(file: BinaryIO) -> Iterator[tuple[str, tuple[int, ...], str, BinaryIO]]:
+    """Each variable's name, shape and class, with a file to load it from."""
+    listed: list[Any]
+    try:
+        listed = [(*entry, file) for entry in io.whosmat(file)]
+    except TypeError:  # SciPy cannot list an object, such as a string, so take them one by one
+        listed = []
+        for _, part in io.matlab.varmats_from_mat(file):
+            with suppress(TypeError):
+                listed += [(*entry, part) for entry in io.whosmat(part)]
+    if not listed and file.seek(0, 2) < 128:
+        raise InputError("it is truncated within its header")
+    return (entry for entry in listed if not entry[0].startswith("__"))
+
+
+def _load(file: BinaryIO, name: str) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # of objects, which are not read
         return io.loadmat(file, variable_names=[name], spmatrix=False)[name]
 
 
-def _read_hdf5(path: Path, name: str | None) -> Any:
-    h5py = import_extra("h5py", "hdf5", "a MAT file of version 7.3")
-    with h5py.File(path, "r") as file:
-        local = [key for key in file if isinstance(file.get(key, getlink=True), h5py.HardLink)]
-        item = file[choose(name, [key for key in local if _class_of(file[key]) in _NUMERIC])]
-        if item.attrs.get("MATLAB_empty"):
-            return np.empty((0, 0))
-        if "MATLAB_sparse" not in item.attrs:
-            return _load(item).T  # MATLAB stores columns first
-        starts = _load(item["jc"])
-        data, rows = (_load(item[key]) if key in item else np.empty(0) for key in ("data", "ir"))
-        shape = (int(item.attrs["MATLAB_sparse"]), starts.size - 1)
-        return sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape)
+def _fields(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if sparse.issparse(value) or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
+        yield path, value
+    elif type(value) is np.ndarray and value.dtype.names and value.size == 1:
+        for field in value.dtype.names:
+            yield from _fields(f"{path}.{field}", value[field].item())
 
 
-def _class_of(item: Any) -> str:
-    kind = item.attrs.get("MATLAB_class", "")
-    return kind.decode() if isinstance(kind, bytes) else str(kind)
-
-
-def _load(dataset: Any) -> Any:
-    if dataset.dtype.names:
-        raise InputError("it holds complex numbers; only real ones will do")
-    require_memory(8 * math.prod(dataset.shape), f"its array of shape {dataset.shape[::-1]}")
-    return np.asarray(dataset[()])
+def _unpacked_size(file: BinaryIO) -> int:
+    """The bytes of the largest variable, from the tags alone."""
+    file.seek(126)
+    tag, largest = struct.Struct("<II" if file.read(2) == b"IM" else ">II"), 0
+    while len(head := file.read(8)) == 8:
+        (kind, size), start = tag.unpack(head), file.tell()
+        inner = zlib.decompressobj().decompress(file.read(512), 8) if kind == _COMPRESSED else head
+        largest = max(largest, tag.unpack(inner)[1])
+        file.seek(start + size)
+    return largest

@@ -2,7 +2,6 @@
 
 import math
 import zipfile
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -11,33 +10,32 @@ from scipy import sparse
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.limits import require_memory
-from ndrt_cli.files.table import choose
+from ndrt_cli.files.hints import choose_array
 
 
-def read_npy(path: Path) -> Any:
-    with path.open("rb") as file:
-        return _read_array(file, path.stat().st_size)
-
-
-def read_npz(path: Path, name: str | None) -> Any:
-    with zipfile.ZipFile(path) as archive:
+def read_npz(file: IO[bytes], name: str | None) -> Any:
+    with zipfile.ZipFile(file) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
 
         def read(key: str) -> Any:
-            with archive.open(members[key]) as file:
-                return _read_array(file, members[key].file_size)
+            with archive.open(members[key]) as member:
+                return read_npy(member, members[key].file_size)
+
+        def shape_of(key: str) -> tuple[int, ...]:
+            with archive.open(members[key]) as member:
+                shape, dtype = _read_header(member)
+            return () if dtype.kind in "SU" else shape  # labels are no candidates
 
         if name is None and {"format", "shape", "data"} <= members.keys():
             for key in members:  # SciPy reads them again, once they are known to be harmless
                 read(key)
-            return sparse.load_npz(path)
-        return read(choose(name, members))
+            file.seek(0)
+            return sparse.load_npz(file)
+        return read(choose_array(name, {key: shape_of(key) for key in members}))
 
 
-def _read_array(file: IO[bytes], size: int) -> Any:
-    major, _ = npy.read_magic(file)
-    read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+def read_npy(file: IO[bytes], size: int) -> Any:
+    shape, dtype = _read_header(file)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded")
     count = math.prod(shape)
@@ -46,3 +44,10 @@ def _read_array(file: IO[bytes], size: int) -> Any:
         raise InputError(f"it is truncated: {missing:,} bytes of its {shape} array are missing")
     file.seek(0)
     return np.asarray(npy.read_array(file, allow_pickle=False))
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    major, _ = npy.read_magic(file)
+    read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    return shape, dtype

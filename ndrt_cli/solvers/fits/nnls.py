@@ -62,7 +62,7 @@ def gradient_projection(equations: NormalEquations) -> Array:
 
 def lawson_hanson(rows: Array, y: Array) -> Array:
     """Exact NNLS by Householder reflections, for any shape, rank or conditioning of B = rowsᵀ."""
-    from scipy.optimize import nnls  # slow to import, and most runs never get here
+    from scipy.optimize import lsq_linear, nnls  # slow to import, and most runs never get here
 
     peaks = np.abs(rows).max(axis=1, initial=0.0)
     used, size = np.flatnonzero(peaks), norm(y)
@@ -70,5 +70,10 @@ def lawson_hanson(rows: Array, y: Array) -> Array:
     if used.size and size:  # SciPy 1.17 aborts the process on a matrix without columns
         B = rows[used].T / peaks[used]
         order = np.argsort(-row_norms(B), kind="stable")  # reflections want heavy rows first
-        w[used] = nnls(B[order], y[order] / size, maxiter=30 * used.size)[0] * size / peaks[used]
+        B, target = B[order], y[order] / size
+        try:
+            found = nnls(B, target, maxiter=30 * used.size)[0]
+        except RuntimeError:  # its iteration limit; the other method ends with its best point
+            found = np.maximum(lsq_linear(B, target, (0, np.inf), "bvls", tol=1e-14).x, 0.0)
+        w[used] = found * size / peaks[used]
     return w

@@ -1,0 +1,30 @@
+"""Say what was read."""
+
+from ndrt_cli.files.matching import Matched
+from ndrt_cli.files.table import Table
+
+_MOST_ITEMS = 5
+
+
+def account_for(matched: Matched) -> list[str]:
+    A, y, pairing = matched
+    how = pairing.how if pairing else "position"
+    return [describe(A), describe(y), f"{len(y.values):,} rows, paired by {how}"]
+
+
+def describe(table: Table) -> str:
+    sheet = table.sheet
+    rows, columns = table.values.shape
+    parts = [f"{rows:,} × {columns:,}" + ", turned" * table.turned]
+    sides = (("row labels", table.rows.keys), ("column names", table.columns.keys))
+    if sources := [f"{what} from {keys[0].place}" for what, keys in sides if keys]:
+        parts.append(", ".join(sources))
+    if any(isinstance(c, str) and c.endswith("%") for line in sheet.body[:9] for c in line.cells):
+        parts.append("1% is 0.01")
+    spare = (key for _, keys in sides for key in keys[1:])
+    items = [f"{key.place} ({'a counter' if key.is_counter else 'an annotation'})" for key in spare]
+    items += table.left_out
+    if items:
+        rest = f" and {len(items) - _MOST_ITEMS} more" if items[_MOST_ITEMS:] else ""
+        parts.append(f"left out {', '.join(items[:_MOST_ITEMS])}{rest}")
+    return f"{sheet.hints.name} ({sheet.path}): {'; '.join(parts)}"

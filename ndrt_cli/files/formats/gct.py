@@ -1,0 +1,28 @@
+"""GCT tables of gene expression, versions 1.2 and 1.3: text that states its own layout."""
+
+from dataclasses import replace
+
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.files.cells import Cells
+
+
+def is_gct(cells: Cells) -> bool:
+    if not cells.comments or len(cells.lines) < 2 or cells.comments[0].number > 1:
+        return False
+    sizes = cells.lines[0].pattern.rstrip("e")
+    return (cells.comments[0].lead, sizes) in (("1.2", "nn"), ("1.3", "nnnn"), ("1.3", "nn"))
+
+
+def as_gct(cells: Cells) -> Cells:
+    """Without the sizes and the samples' annotations."""
+    sizes, header, *lines = cells.lines
+    plain = [1, 0] if cells.comments[0].lead == "1.2" else [0, 0]
+    rows, columns, beside, above = [*(int(text) for text in sizes.texts if text), *plain][:4]
+    body = [line for line in lines[above:] if line.lead]
+    found = len(body), len(header.pattern.rstrip("e")) - 1 - beside
+    if found != (rows, columns):
+        raise InputError(
+            f"row {sizes.number} announces a GCT table of {rows} × {columns}, but it holds "
+            f"{found[0]} × {found[1]}; it is truncated, or was edited without that row"
+        )
+    return replace(cells, lines=[header, *body], comments=[], margin=1 + beside)

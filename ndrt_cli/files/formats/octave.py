@@ -1,0 +1,34 @@
+"""Octave's own text format, which its `save` writes by default, also under the name .mat."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ndrt_cli.common.decoding import decode
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.files.hints import choose_array
+
+_VARIABLE = re.compile(r"^# name: (\S+)\n# type: (.*)\n((?:# (?!name:).*\n)*)([^#]*)", re.M)
+_READ = ("matrix", "float matrix")
+
+
+def is_octave(head: bytes) -> bool:
+    return bool(re.match(rb"(# Created by Octave.*\n)?# name: .*\n# type: ", head))
+
+
+def read_octave(data: bytes, name: str | None) -> Any:
+    shapes, texts, others = {}, {}, set()
+    for key, kind, notes, text in _VARIABLE.findall(decode(data)):
+        size = re.match(r"# rows: (\d+)\n# columns: (\d+)", notes)
+        if kind in _READ and size and key not in shapes:
+            shapes[key], texts[key] = tuple(map(int, size.groups())), text
+        elif kind not in ("scalar", "string", "sq_string", "bool") or key == name:
+            others.add(key)
+    if name in others or (others and name is None):
+        raise InputError(
+            "it is in Octave's text format, of which only plain matrices are read, "
+            "by name; save it with -v7"
+        )
+    name = choose_array(name, shapes)
+    return np.array(texts[name].replace("NA", "NaN").split(), float).reshape(shapes[name])

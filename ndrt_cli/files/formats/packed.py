@@ -1,0 +1,73 @@
+"""gzip, bzip2, xz and zip."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, BinaryIO
+
+from ndrt_cli.common.errors import InputError, some
+from ndrt_cli.common.limits import require_memory
+
+ZIP = b"PK\x03\x04"
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_CHUNK = 2**22
+_BYTES_A_BINARY_BYTE = 2  # unpacked, and as an array
+
+
+def is_packed(head: bytes) -> bool:
+    return head.startswith(ZIP) or any(re.match(mark, head) for mark in _OPENERS)
+
+
+def members_of(file: BinaryIO) -> list[str]:
+    """The files of a zip archive, without those that macOS and Windows slip in."""
+    with zipfile.ZipFile(file) as archive:
+        names = [member.filename for member in archive.infolist() if not member.is_dir()]
+    file.seek(0)
+    return [n for n in names if not re.search(r"^__MACOSX/|(\.DS_Store|Thumbs\.db)$", n)]
+
+
+def unpack(
+    file: BinaryIO, path: Path, name: str | None, bytes_a_character: int
+) -> tuple[BinaryIO, Path, str | None]:
+    """The content, its file name, and what is left of `name` to pick within it."""
+    head = file.read(16)
+    if not head.startswith(ZIP):
+        opener = next(opener for mark, opener in _OPENERS.items() if re.match(mark, head))
+        inner = Path(path.stem) if path.suffix in (".gz", ".bz2", ".xz") else path
+        return _load(file, partial(opener, file), bytes_a_character), inner, name
+    members = members_of(file)
+    if name in members:
+        members, name = [name], None
+    if len(members) != 1:
+        raise InputError(f"it holds the files {some(members, 30)}; name one after a colon")
+    with zipfile.ZipFile(file) as archive:
+        if archive.getinfo(members[0]).flag_bits & 1:
+            raise InputError("it is encrypted; unpack it first")
+        content = _load(file, partial(archive.open, members[0]), bytes_a_character)
+    return content, Path(members[0].lower()), name
+
+
+def _load(file: BinaryIO, opener: Callable[[], IO[bytes]], bytes_a_character: int) -> BinaryIO:
+    """Measure first and keep nothing, so that a small file cannot fill the memory."""
+    file.seek(0)
+    with opener() as stream:
+        size = len(head := stream.read(512))
+        is_binary = head.startswith((b"\x93NUMPY", b"MATLAB", b"\x89HDF"))
+        factor = _BYTES_A_BINARY_BYTE if is_binary else bytes_a_character
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            require_memory(factor * size, "what has been unpacked so far")
+    file.seek(0)
+    with opener() as stream:
+        return io.BytesIO(stream.read())

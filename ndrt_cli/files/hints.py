@@ -1,0 +1,47 @@
+"""What the user has said about a file."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from ndrt_cli.common.errors import InputError, some, unknown
+
+
+@dataclass(frozen=True)
+class Hints:
+    """None leaves a matter to the reader."""
+
+    name: str = "A"  # how flags and messages call this file
+    header: bool | None = None
+    row_labels: bool | None = None
+    rows: range | None = None  # the file's rows that hold the table, counted from 1
+    roles: dict[str, str] = field(default_factory=dict)  # by a column's heading or number
+    transpose: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    has_axis: bool = False  # it is to be interpolated, so a column that looks like an axis is one
+    beside_decimal_comma: bool = False
+
+    @property
+    def rows_flag(self) -> str:
+        return f"--rows {self.name}=FIRST-LAST"
+
+
+def choose(name: str | None, candidates: Collection[str], kind: str = "array") -> str:
+    """The named one, or the only one."""
+    if not candidates:
+        raise InputError(f"it holds no numeric {kind}")
+    if name is None and len(candidates) > 1:
+        raise InputError(
+            f"it holds several {kind}s: {some(candidates, most=30)}. "
+            f"Name one after a colon, as in FILE:{next(iter(candidates))}"
+        )
+    if name is not None and name not in candidates:
+        raise InputError(unknown(f"numeric {kind}", name, candidates))
+    return name or next(iter(candidates))
+
+
+def choose_array(name: str | None, shapes: dict[str, tuple[int, ...]]) -> str:
+    """Like `choose`, but scalars and empty arrays must be named, unless there is nothing else."""
+    arrays = [key for key, shape in shapes.items() if all(shape) and max(shape, default=1) > 1]
+    return choose(name, shapes if name or not arrays else arrays)

@@ -1,0 +1,50 @@
+"""A total is one by its name and by its arithmetic. So is a mean, or any such summary."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ndrt_cli.files.vocabulary import summary_named
+from ndrt_cli.solvers.linalg.vectors import Array
+
+_ROUNDING = 0.02  # of the parts' size: a table may show fewer digits than were added up
+_BEYOND_CHANCE = 4  # cells; fewer may equal the largest of their neighbours by chance
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "sum": np.nansum,
+    "mean": np.nanmean,
+    "median": np.nanmedian,
+    "std": partial(np.nanstd, ddof=1),
+    "min": np.nanmin,
+    "max": np.nanmax,
+}
+
+
+def find_totals(values: Array, names: list[str]) -> tuple[list[int], list[int]]:
+    """The rows that summarise the others, and those that are called a total but are none."""
+    named = {i: kind for i, name in enumerate(names) if (kind := summary_named(name))}
+    totals = [
+        i for i in named if any(_sums_up(values, i, p, named[i]) for p in _parts(i, named, names))
+    ]
+    bare = (i for i in named if names[i].lower() in ("total", "sum", "grand total"))
+    return totals, [i for i in bare if i not in totals]
+
+
+def _parts(i: int, named: dict[int, str], names: list[str]) -> list[list[int]]:
+    """What row i may summarise: all plain rows, all others, or the group just before it."""
+    others = [j for j in range(len(names)) if j != i]
+    group = range(max((j for j in named if j < i), default=-1) + 1, i)
+    return [[j for j in others if j not in named], others, list(group)]
+
+
+def _sums_up(values: Array, i: int, parts: list[int], kind: str) -> bool:
+    known = np.isfinite(values[i])
+    if len(parts) < 2 or known.sum() < (1 if kind in ("sum", "mean") else _BEYOND_CHANCE):
+        return False
+    block = values[parts][:, known]
+    with warnings.catch_warnings(action="ignore"):  # of columns without a number
+        expected, size = (_ARITHMETIC[kind](part, axis=0) for part in (block, np.abs(block)))
+    close = np.abs(values[i, known] - expected) <= _ROUNDING * size
+    return bool(size.any() and close.mean() >= 0.8)  # a corner or a bad cell may be off

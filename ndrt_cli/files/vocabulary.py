@@ -1,0 +1,77 @@
+"""Words that give away the role of a row or a column. None decides without other evidence."""
+
+import re
+from collections.abc import Callable
+
+
+def _any_of(pattern: str) -> Callable[[str], bool]:
+    """A test for these names, in any letter case and with any unit after them."""
+    names = re.compile(rf"#?\s*({pattern})\s*([(\[].*[)\]]|[/,_ .]\s*({_UNITS}))?\.?", re.I)
+    return lambda text: bool(names.fullmatch(text))
+
+
+_UNITS = (
+    r"[nµμumck]?m|å|1/cm|cm\^?[-−⁻]?[1¹]|[km]?ev|[kmgt]?hz|[nµμum]?s|sec|min|h|ppm|ppb|k?da|"
+    r"deg(rees?)?|°c?|%\s?[tr]?|percent|a\.?\s?u\.?|arb\.?( units?)?|counts?|cps|reads|rfu|od|"
+    r"[tcf]pm|[rf]pkm|[pnµμumk]?(g|l|v|w|mol)|[pnµμum]m|\w{1,6}(/[\w²^-]{1,6})+"
+)
+_IDS = r"(entrez|gene|probe|otu|asv|feature|tax|ncbi)?[ _.-]?(gene)?[ _.-]?ids?|.*[ _.-]id|entrez"
+_AXES = (
+    r"wave ?(length|number)s?|wl|wvl|lambda|λ|freq(uency)?|m/?z|mass|energy|time|t|angle|"
+    r"2.?(theta|θ)|(raman|chemical)?[ _]?shift|band|channel|pixel|bin|nm|cm-1|ppm"
+)
+
+is_unit = _any_of(rf"{_UNITS}|[-–1]|units?|[(\[].*[)\]]")
+names_ids = _any_of(_IDS)
+names_an_axis = _any_of(_AXES)
+names_a_counter = _any_of(r"|unnamed: \d+|(level_)0|index|idx|row|no|nr|n°|x|\.\.\.1|column1")
+names_labels = _any_of(
+    rf"{_IDS}|wave ?(length|number)s?|m/z|nm|index|name|label|sample|(gene|hugo)?[ _.]?symbol|"
+    r"gene([ _.]?name)?s?|probe|feature|marker|taxon|species|otu|(mutation[ _.]?)?type|context"
+)
+names_notes = _any_of(r"(foot)?notes?|comments?|remarks?|description|source|end|eof")
+names_a_chromosome = _any_of(r"chr(om(osome)?)?|seqnames?|strand")
+names_a_place = _any_of(r"chr(om(osome)?)?|start|end|stop|pos(ition)?|length|width")
+
+AXIS_STEM = re.compile(
+    r"(unnamed: 0|index|id|row|band|channel|wave ?(length|number)s?|frequency|m/z|nm)(?![a-z])",
+    re.I,
+)
+SUMMARIES = {
+    "sum": r"(sub)?totals?|totale|sums?|summe|somme|suma|gesamt|all|overall|σ|∑|итого|合计|合計",
+    "mean": r"means?|average|avg|mittelwert|moyenne",
+    "median": r"median",
+    "std": r"sd|std|stdev",
+    "min": r"min(imum)?",
+    "max": r"max(imum)?",
+}
+_SUMMARY = re.compile(
+    "|".join(rf"(?P<{name}>(?<![a-z])({words})(?![a-z]))" for name, words in SUMMARIES.items())
+)
+_PROSE = re.compile(r"\S\s+\S|[:=]|^[^\w'\"(\[+.-]|^\W{3}")
+_SENTENCE = re.compile(r"(?<!\S)(the|of|by|from|for|with|and|is|my|on|in|to)(?!\S)|[:;=]", re.I)
+_SPOILT = re.compile(
+    rf"[<>~≈≤≥$€£]\s*[\d.,]+|[\d.,]+\s*(±.*|[$€£*]+|{_UNITS})|\d+( \d{{3}})+([.,]\d+)?|"
+    r"n\.?d\.?|b?lo[dq]|<\s*lo[dq]",
+    re.I,
+)
+
+
+def summary_named(text: str) -> str | None:
+    """Which of `SUMMARIES` the text speaks of."""
+    found = _SUMMARY.search(text.lower().replace("rowsum", "sum").replace("colsum", "sum"))
+    return found.lastgroup if found else None
+
+
+def is_prose(text: str) -> bool:
+    """Several words, a setting, or a line that starts with a mark, as footnotes do."""
+    return bool(_PROSE.search(text)) or names_notes(text)
+
+
+def is_sentence(text: str) -> bool:
+    return bool(_SENTENCE.search(text))
+
+
+def is_spoilt_number(text: str) -> bool:
+    """A measurement that cannot be used as it stands: <0.1, 5 mg, 3 ± 1, n.d."""
+    return bool(_SPOILT.fullmatch(text))

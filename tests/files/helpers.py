@@ -1,0 +1,37 @@
+"""Read files as the command does, without starting a process."""
+
+import numpy as np
+
+from ndrt_cli.cli.inputs import Reading
+from ndrt_cli.cli.problem_files import Lining, read_inputs
+from ndrt_cli.files.hints import Hints
+from ndrt_cli.files.reading import Source, read_table
+
+
+def read_one(path, name="A", length=None, **hints):
+    table = read_table(Source.parse(str(path)), Hints(name, **hints), length=length)
+    table.require_finite()
+    return table
+
+
+def read_both(A, y, column=None, match=None, repeats=None, **flags):
+    files = {"A": str(A), "y": str(y)}
+    return read_inputs(files, Reading(**flags), Lining(column, match, repeats))[:2]
+
+
+def cause_of(error, path):
+    """A refusal without the file's name, whose folder pytest names after the test."""
+    message = str(error.value)
+    assert message.startswith(str(path))
+    return message.removeprefix(str(path))
+
+
+def lines(*columns, delimiter=","):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+GENES = ["CD3E", "CD4", "CD8A", "CD19", "MS4A1", "NKG7", "GNLY", "LYZ"]
+IDS = [916, 920, 925, 930, 931, 4818, 10578, 4069]
+AXIS = list(range(400, 480, 10))
+LIBRARY = np.random.default_rng(3).integers(5, 900, (8, 3)) / 8 + 1 / 16
+SIGNAL = LIBRARY @ [2, 0, 3]

@@ -1,0 +1,83 @@
+"""Files as practitioners save them, each with its right answer."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ndrt_cli import recover
+from tests.files.helpers import read_both
+from tests.problems import ROOT
+
+CASES = ROOT / "tests" / "fixtures" / "cases"
+ONE, THREE = [[0, 2, 0, 3, 0]], [[0, 2, 0, 3, 0], [1, 0, 0, 0, 4], [0, 0, 5, 1, 0]]
+PLAIN = (  # noqa: SIM905
+    "annotation case csv-gz h5 keyvalue-preamble mtx-gz ocean-footer octave-text pd-index-gene "
+    "percent units-csv xl-footnote xl-units-distinct y-superset entrez-sorted "
+    "index-then-wavelength"
+).split()
+
+
+def read(case, files=(), **flags):
+    found = sorted((CASES / case).iterdir(), key=lambda path: path.name.lower())
+    return read_both(*([CASES / case / name for name in files] or found), **flags)
+
+
+@pytest.mark.parametrize(
+    ("case", "flags", "x"),
+    [
+        *((case, {}, ONE) for case in PLAIN),
+        *((case, {}, THREE) for case in ("R-table-entrez", "biom-OTU", "transposed-Y")),
+        ("biom-OTU", {"header": ["all"]}, THREE),
+        ("flag-ignored-binary", {"row_labels": ["all"]}, ONE),
+        ("missing-other-column", {"column": "s1"}, ONE),
+        ("dup-y", {"repeats": "first"}, ONE),
+        ("wl-shift", {"match": "position"}, ONE),
+        ("wl-shift", {"match": "interpolate"}, ONE),
+        ("mat-struct", {"files": ("d.mat:data.A", "d.mat:data.y")}, ONE),
+        ("xl-total-both", {"files": ("b.xlsx:A", "b.xlsx:y")}, [[0, 1.9525, 0, 2.9469, 0]]),
+        ("two-label-columns", {}, [[100, 50, 0]]),
+    ],
+)
+def test_the_right_answer(case, flags, x):
+    A, y = read(case, **flags)
+    np.testing.assert_allclose(recover(A.values, y.values, 2).x.T, x, atol=1e-3)
+
+
+def test_the_right_values():
+    assert read("xl-total-col")[0].columns.labels == ["B", "T", "NK", "Mono", "DC"]
+    assert read("xl-units-distinct")[0].columns.labels[:2] == ["DAPI", "GFP"]
+    assert read("ocean-footer")[1].columns.labels is None
+    assert read("xl-text-cell")[1].values[:, 0].tolist() == [1.234, 3.5, 1.111]
+    assert read("mtx-fortran")[0].values.diagonal().tolist() == [1500, 0.025]
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        ("xl-formula-cell", r"row 3, column 1 \(A3: =A2\*2\) is a formula without a saved value"),
+        ("xl-formula-unsaved", "only formulas without a saved value"),
+        ("mtx-cut", "13 entries and announces 21"),
+        ("mtx-empty", r"shape \(0, 3\)"),
+        ("dup-y", "more than one row labelled 'CD4'.*--repeats"),
+        ("wl-shift", "--match interpolate"),
+        ("missing-other-column", "row 5, column 3 is empty"),
+    ],
+)
+def test_the_right_refusal(case, message):
+    with pytest.raises(ValueError, match=message):
+        read(case)
+
+
+def test_what_was_read_is_told_in_three_lines(shell):
+    (shell.folder / "c").symlink_to(CASES / "keyvalue-preamble")
+    out, err = shell.run("recover c/A.csv c/y.csv --k 2 --json")
+    assert json.loads(out)["labels"] == ["GFP", "RFP"]
+    of_A, of_y, pairing = err.splitlines()
+    assert "30 × 5; row labels from column 'wavelength'" in of_A
+    assert "left out rows 1 to 3 (a preamble)" in of_y and pairing == "30 rows, paired by label"
+
+
+def test_a_config_in_another_code_page_is_warned_of(shell):
+    (shell.folder / "s.toml").symlink_to(CASES / "toml-codepage" / "s.toml")
+    assert "read as Windows-1252" in shell.run("sweep --config s.toml")[1]
