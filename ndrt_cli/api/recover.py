@@ -1,6 +1,8 @@
 """The front door: check the arguments once, change units, solve, and change them back."""
 
+import warnings
 from collections.abc import Callable
+from copy import deepcopy as copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from ndrt_cli.api.arrays import as_matrix, as_signals, as_starts
 from ndrt_cli.api.batch import solve_columns
+from ndrt_cli.api.custom import Custom, flaw_of, is_custom
 from ndrt_cli.api.frames import in_column_order_of, line_up
 from ndrt_cli.api.options import AUTO, DEFAULT_TOL, check_count, check_name, check_options
 from ndrt_cli.api.pairing import MATCHES
@@ -20,7 +23,7 @@ from ndrt_cli.solvers.linalg.vectors import Array, norm
 from ndrt_cli.solvers.loop import Outcome
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import solve
-from ndrt_cli.solvers.result import Result
+from ndrt_cli.solvers.result import Result, StopReason
 
 _DUST = 0.01  # an entry that adds less to Ax than this share of the tolerance is a rounding error
 
@@ -30,7 +33,7 @@ def recover(
     y: Any,
     k: int,
     *,
-    algorithm: str = AUTO,
+    algorithm: str | Callable[..., Any] = AUTO,
     match: str | None = None,
     jobs: int | None = None,
     progress: Callable[[int], object] | None = None,
@@ -42,7 +45,8 @@ def recover(
         A: An m × n array, DataFrame, SciPy sparse matrix or LinearOperator.
         y: A vector of length m, or an m × p array with one signal a column.
         k: The most nonzeros that x may have. With k ≥ n every algorithm is plain NNLS.
-        algorithm: "auto", or one method by name.
+        algorithm: "auto", or one method by name, or your own function of A, y, k and the
+            options, as itself or as "mine.py:solve".
         match: How rows of pandas objects are paired: by "labels", by "position", or with A
             brought onto y's numeric index ("interpolate"). By default, as the labels suggest.
         jobs: The most processes to use for a 2-D y. By default, one a core.
@@ -54,6 +58,10 @@ def recover(
     Raises:
         ValueError: For a bad argument, which the message names.
     """
+    if is_custom(algorithm):
+        return _recover_custom(
+            Custom.of(algorithm, options), *line_up(A, y, match), check_count("k", k), progress
+        )
     name = check_name(algorithm)
     options = check_options(name, options)
     k = check_count("k", k)
@@ -73,6 +81,24 @@ def recover(
     if y.ndim == 1:
         return solver(y, None if starts is None else starts[:, 0])
     return solve_columns(solver, matrix, y, starts, jobs, progress)
+
+
+def _recover_custom(
+    custom: Custom, A: Any, y: Any, k: int, progress: Callable[[int], object] | None
+) -> Result:
+    matrix = as_matrix(A, normalize=False)
+    y = as_signals(y, matrix)
+
+    def solver(y: Array, x0: Array | None) -> Result:
+        x = custom(
+            np.array(A, dtype=float) if isinstance(matrix, DenseMatrix) else copy(A), y.copy(), k
+        )
+        if flaw := flaw_of(x, k):
+            warnings.warn(f"an answer of {custom.name} is {flaw}", stacklevel=4)
+        residual = norm(y - matrix.matvec(x))
+        return Result(x, np.flatnonzero(x), residual, 0, StopReason.COMPLETED, True, custom.name)
+
+    return solver(y, None) if y.ndim == 1 else solve_columns(solver, matrix, y, None, 1, progress)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,10 @@
 """Everything but results goes to stderr."""
 
 import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ndrt_cli.common.labels import for_terminal
@@ -14,6 +18,16 @@ def note(message: str) -> None:
 
 def warn(message: str) -> None:
     note(f"warning: {message}")
+
+
+@contextmanager
+def relayed_warnings() -> Iterator[None]:
+    """Show the library's warnings as our own, each once and with its count."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for message, count in Counter(str(entry.message) for entry in caught).items():
+        warn(message + f" ({count:,} times)" * (count > 1))
 
 
 def progress_bar(

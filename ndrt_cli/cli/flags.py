@@ -1,6 +1,7 @@
 """Flags that come in groups: a dataclass each, with its own section in the help."""
 
 import inspect
+import tomllib
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
@@ -9,9 +10,25 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
+from ndrt_cli.common.errors import InputError
+
 
 def flag(section: str, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=section, **more)
+
+
+def parse_options(given: list[str] | None) -> dict[str, Any]:
+    """The values of `--option NAME=VALUE`, which are read as in a config, or else as text."""
+    options = {}
+    for text in given or ():
+        name, equals, value = text.partition("=")
+        if not (equals and name.isidentifier()):
+            raise InputError(f"--option {text} is not of the form NAME=VALUE")
+        try:
+            options[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            options[name] = value
+    return options
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,39 +1,53 @@
 """`ndrt generate`."""
 
-import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ndrt_cli.cli.console import note
+from ndrt_cli.cli.flags import parse_options
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.labels import for_terminal
 
-EXAMPLES = "ndrt generate --m 600 --n 2000 --k 50 --out problem"
+EXAMPLES = """\
+ndrt generate --m 600 --n 2000 --k 50 --out problem
+ndrt generate --matrix correlated --option rho=0.5 --signal equal --snr-db 30 --out hard"""
+
+_MATRIX = "gaussian, bernoulli, binary, dct, correlated, blur, a file, or mine.py:draw."
+_SIGNAL = "The nonzeros: half-normal, uniform, equal, exponential or dirichlet."
 
 
 def generate(
-    m: Annotated[int, typer.Option(min=1, help="Rows of A.")] = 600,
-    n: Annotated[int, typer.Option(min=1, help="Columns of A.")] = 2000,
+    m: Annotated[int | None, typer.Option(min=1, help="Rows of A.  [default: 600]")] = None,
+    n: Annotated[int | None, typer.Option(min=1, help="Columns of A.  [default: 2000]")] = None,
     k: Annotated[int, typer.Option("--k", "-k", min=1, help="Nonzeros of x.")] = 50,
+    matrix: Annotated[str, typer.Option(help=_MATRIX)] = "gaussian",
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Of the matrix: rho=0.5.")
+    ] = None,
+    signal: Annotated[str, typer.Option(help=_SIGNAL)] = "half-normal",
     noise: Annotated[float, typer.Option(help="The norm of the noise in y.")] = 0.0,
+    snr_db: Annotated[float | None, typer.Option(help="The noise, in dB below Ax.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same problem.")] = 1,
     out: Annotated[Path, typer.Option(help="The folder to write in.")] = Path(),
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
-    """Write one of the paper's random problems as A.npy, y.npy and x.npy."""
+    """Write a random problem as A.npy, y.npy and x.npy. The defaults are the paper's."""
     from ndrt_cli.common.atomic import prepare_folder
-    from ndrt_cli.common.limits import require_memory
-    from ndrt_cli.experiments.instances import draw
     from ndrt_cli.files.writing import holds_other_than, write_array
 
-    if k > n:
-        raise InputError(f"k = {k} is more than n = {n}")
-    if not 0 <= noise < math.inf:
-        raise InputError(f"noise must be a finite number of at least 0, not {noise}")
-    require_memory(16 * m * n, f"a {m:,} × {n:,} matrix")
+    given = {
+        "m": m,
+        "n": n,
+        "k": k,
+        "signal": signal,
+        "noise": noise,
+        "snr_db": snr_db,
+        "seed": seed,
+    }
+    instance = _first_trial({key: v for key, v in given.items() if v is not None}, matrix, option)
     prepare_folder(out)
-    instance = draw(m, n, k, seed, trial=0, noise=noise)
     files = {out / f"{name}.npy": array for name, array in instance._asdict().items()}
     for path, array in files.items():
         if not force and holds_other_than(path, array):
@@ -43,3 +57,27 @@ def generate(
     A, y, x = files
     print(for_terminal(f"Wrote {A}, {y} and {x}. Try:"))
     print(for_terminal(f"  ndrt recover {A} {y} --k {k} --truth {x}"))
+
+
+def _first_trial(settings: dict[str, Any], matrix: str, option: list[str] | None) -> Any:
+    """The instance that a sweep with these settings would draw first."""
+    from ndrt_cli.common.limits import require_memory
+    from ndrt_cli.experiments.families import MATRICES
+    from ndrt_cli.experiments.materials import Materials
+    from ndrt_cli.experiments.resolving import resolve
+    from ndrt_cli.experiments.trials import draw_instance
+    from ndrt_cli.files.reading import Source
+
+    path = Source.parse(matrix).path
+    is_file = matrix not in MATRICES and path.is_file() and path.suffix != ".py"
+    table = parse_options(option) | {"file" if is_file else "name": matrix}
+    fixed = {"name": "generate", "trials": 1, "algorithm": [{"name": "auto"}], "matrix": table}
+    materials = Materials()
+    config = resolve(({} if is_file else {"m": 600, "n": 2000}) | settings | fixed, materials)
+    cell, *others = config.cells()
+    if others:
+        raise InputError("--option takes one value, not a list")
+    require_memory(16 * cell.m * cell.n, f"a {cell.m:,} × {cell.n:,} matrix")
+    for line in materials.notes:
+        note(line)
+    return draw_instance(config, materials, cell, 0)

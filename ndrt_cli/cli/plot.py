@@ -1,44 +1,80 @@
 """`ndrt plot`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ndrt_cli.cli.console import note
 from ndrt_cli.common.errors import InputError
 
-EXAMPLES = "ndrt plot quick --out figures"
+if TYPE_CHECKING:
+    from ndrt_cli.report.study import Study
+
+EXAMPLES = """\
+ndrt plot quick --out figures --html
+ndrt plot noiseless results/mine --together --out beside"""
+
+_FOLDERS = "Runs, or folders of runs; noiseless is the published one.  [default: results]"
 
 
 def plot(
-    folders: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[DIR]...", help="Runs, or folders of runs.  [default: results]"),
-    ] = None,
+    folders: Annotated[list[Path] | None, typer.Argument(metavar="[DIR]...", help=_FOLDERS)] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write here, with a folder for each of several runs.")
     ] = None,
+    together: Annotated[
+        bool, typer.Option("--together", help="Overlay the runs, in --out or ./together.")
+    ] = False,
+    html: Annotated[
+        bool, typer.Option("--html", help="Also write all of it as one page, report.html.")
+    ] = False,
 ) -> None:
-    """Draw a sweep's figures and print its Table 1."""
-    from ndrt_cli.common.atomic import prepare_folder
-    from ndrt_cli.experiments.runs import find_runs, read_run
-    from ndrt_cli.report.curves import describe, measured_curves
-    from ndrt_cli.report.figures import draw_cpu_time, draw_success
-    from ndrt_cli.report.tables import Thresholds
+    """Draw the figures that fit a sweep's grid, and print its tables."""
+    from ndrt_cli.experiments.config_files import shipped
+    from ndrt_cli.experiments.runs import find_runs, is_run, read_run
+    from ndrt_cli.report.study import Study
 
-    found = [run for folder in folders or [Path("results")] for run in find_runs(folder)]
-    runs = {folder: read_run(folder) for folder in found}
-    alone = len(runs) == 1 and folders == found
-    targets = [f if out is None else out if alone else out / f.resolve().name for f in runs]
+    homes = {}  # each run's folder, and where its figures go by default
+    for folder in folders or [Path("results")]:
+        if not folder.exists() and is_run(published := shipped("results") / folder):
+            homes[published] = folder
+        else:
+            homes |= {run: run for run in find_runs(folder)}
+    runs = [read_run(folder) for folder in homes]
+    if together:
+        _render(Study.of(runs), out or Path("together"), html)
+        return
+    alone = len(runs) == 1 and folders == list(homes.values())
+    targets = [
+        f if out is None else out if alone else out / f.resolve().name for f in homes.values()
+    ]
     if len(set(targets)) < len(targets):
         raise InputError(f"two runs have the same folder name and would collide in {out}")
-    for run, target in zip(runs.values(), targets, strict=True):
-        prepare_folder(target)
-        curves, title = measured_curves(run), describe(run)
-        draw_success(curves, title, target)
-        draw_cpu_time(curves, title, target)
-        table = Thresholds(run.config, curves, title)
-        table.write(target)
-        print(table.text(), end="\n\n", flush=True)
-        note(f"Wrote success, cpu_time and thresholds files in {target}")
+    for run, target in zip(runs, targets, strict=True):
+        _render(Study.of([run]), target, html)
+
+
+def _render(study: "Study", target: Path, html: bool) -> None:
+    from ndrt_cli.common.atomic import prepare_folder
+    from ndrt_cli.common.labels import for_terminal
+    from ndrt_cli.report.figures import draw_figures
+    from ndrt_cli.report.page import write_page
+    from ndrt_cli.report.pairs import pairs_table
+    from ndrt_cli.report.thresholds import thresholds_table
+
+    prepare_folder(target)
+    figures = draw_figures(study, target)
+    tables = [thresholds_table(study), *pairs_table(study)]
+    for table in tables:
+        table.write(target, study.title)
+    names = [figure.stem for figure in figures] + [table.name for table in tables]
+    print(
+        "\n\n".join([for_terminal(study.title), *(t.text() for t in tables)]),
+        end="\n\n",
+        flush=True,
+    )
+    note(f"Wrote the files {', '.join(names)} in {target}")
+    if html:
+        write_page(target / "report.html", study, figures, tables)
+        note(f"Wrote {target / 'report.html'}")

@@ -1,7 +1,9 @@
 """`ndrt recover`."""
 
 import json
+import sys
 import time
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -9,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ndrt_cli.api.custom import is_custom
 from ndrt_cli.api.options import AUTO, NAMES, check_count, check_name, check_options
-from ndrt_cli.cli.console import note, progress_bar, warn
-from ndrt_cli.cli.flags import flag
+from ndrt_cli.cli.console import note, progress_bar, relayed_warnings, warn
+from ndrt_cli.cli.flags import flag, parse_options
 from ndrt_cli.cli.inputs import MatrixFile, Reading
 from ndrt_cli.cli.problem_files import Inputs, Lining, read_inputs
 
@@ -38,22 +41,35 @@ class Output:
 
 @dataclass(frozen=True)
 class Method:
-    algorithm: Annotated[str, _method(f"One of {', '.join(NAMES)}.")] = AUTO
+    algorithm: Annotated[
+        str, _method(f"One of {', '.join(NAMES)}, or your own: mine.py:solve.")
+    ] = AUTO
     step: Annotated[float | None, _method("The step size, lambda.")] = None
     eps: Annotated[float | None, _method("The Newton direction's shift.")] = None
     max_iter: Annotated[int | None, _method("The most iterations.")] = None
     tol: Annotated[float | None, _method("Relative tolerance.  [default: 1e-10]")] = None
     x0: Annotated[str | None, _method("The point to start from.", metavar="FILE")] = None
     nnls: Annotated[str | None, _method("exact, or gradient-projection.")] = None
-    normalize: Annotated[bool, _method("Solve with unit-norm columns.")] = True
+    normalize: Annotated[bool | None, _method("Solve with unit-norm columns.  [default: on]")] = (
+        None
+    )
+    option: Annotated[list[str] | None, _method("For your own function.", metavar="NAME=VALUE")] = (
+        None
+    )
     jobs: Annotated[int | None, _method("The most cores for many signals.")] = None
 
     def checked(self) -> dict[str, Any]:
         """As arguments of `recover`, before any file is read."""
-        given = asdict(self)
-        name, jobs = check_name(given.pop("algorithm")), given.pop("jobs")
-        jobs = None if jobs is None else check_count("jobs", jobs)
-        return check_options(name, given) | {"algorithm": name, "jobs": jobs}
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        name, jobs = given.pop("algorithm"), given.pop("jobs", None)
+        given |= parse_options(given.pop("option", None))
+        if not is_custom(name):
+            name = check_name(name)
+            given = check_options(name, given)
+        return given | {
+            "algorithm": name,
+            "jobs": None if jobs is None else check_count("jobs", jobs),
+        }
 
 
 def recover(
@@ -96,7 +112,11 @@ def _solve(inputs: Inputs, options: dict[str, Any]) -> "Solutions":
     if "x0" in others:
         options = options | {"x0": others["x0"]}
     began, count = time.perf_counter(), Y.shape[1]
-    with progress_bar(count, "signals", delay=1.0, hidden=count == 1) as bar:
+    with (
+        progress_bar(count, "signals", delay=1.0, hidden=count == 1) as bar,
+        relayed_warnings(),
+        redirect_stdout(sys.stderr),
+    ):
         result = solve(A.values, Y, progress=bar.update, **options)
     seconds = time.perf_counter() - began
     labels = A.columns.labels, y.columns.labels

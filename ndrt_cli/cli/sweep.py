@@ -11,7 +11,9 @@ from ndrt_cli.cli.console import note, progress_bar, warn
 from ndrt_cli.common.errors import InputError, RunError
 from ndrt_cli.common.labels import for_terminal
 
-EXAMPLES = "ndrt sweep --config noiseless.toml --trials 3 --out quick"
+EXAMPLES = """\
+ndrt sweep --config noiseless.toml --trials 3 --out quick
+ndrt sweep --config mine.toml --rerun mine"""
 
 _RESUME = "Finished trials are saved; run the same command to resume"
 
@@ -27,45 +29,55 @@ def sweep(
         int | None, typer.Option(min=1, max=1024, help="Worker processes.  [default: one a core]")
     ] = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, help="Trials for each k, in place of the config's.")
+        int | None, typer.Option(min=1, help="Trials for each level, in place of the config's.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    rerun: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LABEL", help="Replace this curve's rows, as after an edit."),
+    ] = None,
 ) -> None:
     """Measure success rates and CPU times on random problems.
 
-    The same command resumes an unfinished run, and a larger --trials extends a finished one.
+    The same command resumes an unfinished run, and a config with more algorithms, levels or
+    trials extends a finished one. A config that names a function runs its code.
     """
     from ndrt_cli.experiments.backends import Backend, Cluster, Local
     from ndrt_cli.experiments.config_files import load_config
     from ndrt_cli.experiments.store import open_store
-    from ndrt_cli.experiments.sweep import missing_tasks, run_tasks
+    from ndrt_cli.experiments.sweep import check_programs, missing_tasks, oddities, run_tasks
 
     if scheduler is not None and jobs:
         raise InputError("--jobs is for this machine; with --scheduler the cluster sets its size")
-    settings = load_config(config, trials, warn)
+    settings, materials = load_config(config, trials, warn)
+    check_programs(settings, materials)
     folder = out or Path("results", settings.name)
     began = time.monotonic()
     backend: Backend = Local(settings, jobs) if scheduler is None else Cluster(scheduler, note)
-    with closing(backend), open_store(folder, settings, warn) as store:
-        tasks = list(missing_tasks(settings, store))
+    with closing(backend), open_store(folder, settings, rerun or (), warn) as store:
+        for line in materials.notes:
+            note(line)
+        tasks = list(missing_tasks(store, settings.trials))
         count = sum(len(task.labels) for task in tasks)
         try:
             if tasks:
                 with progress_bar(settings.solves, "solves", settings.solves - count) as bar:
-                    run_tasks(tasks, store, backend, bar.update, warn)
+                    run_tasks(tasks, store, materials, backend, bar.update, warn)
             store.finish()
         except KeyboardInterrupt:
             note(f"Interrupted. {_RESUME}.")
             raise typer.Exit(130) from None
         except (OSError, RunError) as error:
             raise RunError(f"{error}. {_RESUME}") from error
+    for message in oddities(store.rows):
+        warn(message)
     if failed := [row for row in store.rows if row.error]:
-        first = min(failed, key=lambda row: row.key)
+        first = min(failed, key=lambda row: (row.algorithm, row.cell.k, row.trial))
         raise RunError(
             f"{len(failed)} solves raised an error and are left out of the rates. The first is "
-            f"{first.algorithm} at k = {first.k}, trial {first.trial}: {first.error}. "
+            f"{first.algorithm} at k = {first.cell.k}, trial {first.trial}: {first.error}. "
             f"{folder / 'trials.csv'} has them all; the same command tries them again"
         )
     elapsed = time.monotonic() - began

@@ -19,7 +19,7 @@ from ndrt_cli.common.runtime import keep_freed_memory
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _MOST_DEATHS_IN_A_ROW = 3
@@ -59,7 +59,7 @@ def _drain(
 ) -> Generator[Outcome, None, None]:
     """Work off `waiting` with one pool. Unfinished tasks go back into it."""
     pool = loky.ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(function, os.getpid()), env=_ONE_THREAD
+        jobs, initializer=_start_worker, initargs=(function, os.getpid()), env=ONE_THREAD
     )
     running: dict[Future[Outcome], Task] = {}
     try:
@@ -79,6 +79,11 @@ def _drain(
 def _start_worker(function: Callable[[Any], Any], parent: int) -> None:
     global _function
     _function = function
+    serve_parent(parent)
+
+
+def serve_parent(parent: int) -> None:
+    """Set up a process that lives only to work for another."""
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()

@@ -1,6 +1,10 @@
 """Where trials run: on this machine's cores, or on a Dask cluster."""
 
 import logging
+import math
+import operator
+import pickle
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -33,8 +37,9 @@ class Backend(Protocol):
 
 class Local:
     def __init__(self, config: Config, jobs: int | None) -> None:
-        needed = _BYTES_AN_ENTRY * config.m * config.n
-        require_memory(needed, f"a trial with a {config.m:,} × {config.n:,} matrix")
+        m, n = max(((cell.m, cell.n) for cell in config.cells()), key=math.prod)
+        needed = _BYTES_AN_ENTRY * m * n
+        require_memory(needed, f"a trial with a {m:,} × {n:,} matrix")
         self._jobs = jobs or max(1, min(core_count(), memory_limit() // needed))
 
     def machines(self) -> list[dict[str, Any]]:
@@ -71,8 +76,11 @@ class Cluster:
         return [machine | {"backend": "dask", "workers": found.count(machine)} for machine in found]
 
     def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
-        futures = (self._client.submit(work, task, pure=False) for task in tasks)
-        with self._reporting():
+        with self._reporting(), warnings.catch_warnings(action="ignore"):  # of a large dictionary
+            shared = self._client.submit(pickle.loads, pickle.dumps(work), pure=False)  # sent once
+            futures = (
+                self._client.submit(operator.call, shared, task, pure=False) for task in tasks
+            )
             running = self._dask.as_completed(islice(futures, _TASKS_IN_FLIGHT))
             for future in running:
                 yield future.result()
@@ -88,7 +96,7 @@ class Cluster:
         """Dask has many kinds of exception for a lost connection, plain ones among them."""
         try:
             yield
-        except InputError:
+        except (InputError, RunError):
             raise
         except ImportError as error:
             raise RunError(

@@ -1,137 +1,109 @@
-"""A sweep's settings, and the checks that they must pass."""
+"""A sweep's settings as a run's folder stores them, and the grid that they span."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from collections.abc import Iterator
+from itertools import product
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
-from ndrt_cli.api.options import check_count, check_name, check_options
-from ndrt_cli.common.errors import InputError, some, unknown
-from ndrt_cli.common.labels import for_csv, for_terminal
-from ndrt_cli.common.limits import require_memory
 from ndrt_cli.experiments.instances import Support
 
-_BYTES_A_ROW = 1000
-_FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")
-
 Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+_SOME = Field(min_length=1)
+_AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_ONE_AS_ITSELF = PlainSerializer(lambda values: values if values[1:] else values[0])
 
 
-class Curve(BaseModel):
-    """An algorithm with its options. Its label names its rows and its curve."""
-
+class _WithOptions(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, extra="allow")
 
-    name: str
     label: str = ""
+    sha256: str | None = None  # of a user's source or file
 
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
 
 
+class Curve(_WithOptions):
+    """An algorithm with its options. Its label names its rows and its curve."""
+
+    name: str
+    timeout: Annotated[Positive, Field(le=1e6)] | None = None
+
+
+class MatrixKind(_WithOptions):
+    """A family or a user's function, by `name`, or else a `file`, which has a `shape`."""
+
+    name: str | None = None
+    file: str | None = None
+    shape: list[int] | None = None
+
+
+class Cell(NamedTuple):
+    """A point of the grid."""
+
+    matrix: str
+    signal: str
+    n: int
+    m: int
+    noise: float
+    snr_db: float | None
+    k: int
+
+
 class Config(BaseModel):
+    """Each axis is a list of its levels."""
+
     model_config = ConfigDict(strict=True, frozen=True, extra="forbid", allow_inf_nan=False)
 
     name: str
-    m: Count
-    n: Count
-    k: Annotated[list[Count], Field(min_length=1)]
+    m: Annotated[list[Count], _SOME, _AS_LIST, _ONE_AS_ITSELF]
+    n: Annotated[list[Count], _SOME, _AS_LIST, _ONE_AS_ITSELF]
+    k: Annotated[list[Count], _SOME, _AS_LIST] | None = None
+    k_over_m: Annotated[list[Annotated[Positive, Field(le=1e6)]], _SOME, _AS_LIST] | None = None
     trials: Count = 50
     seed: Annotated[int, Field(ge=0)] = 1
-    noise: Annotated[float, Field(ge=0)] = 0.0
-    success_tolerance: Annotated[float, Field(gt=0)] = 1e-4
+    noise: Annotated[list[Annotated[float, Field(ge=0)]], _SOME, _AS_LIST, _ONE_AS_ITSELF] = [0.0]
+    snr_db: Annotated[list[Annotated[float, Field(ge=-300)]], _SOME, _AS_LIST] | None = None
+    matrix: Annotated[list[MatrixKind], _SOME] = [MatrixKind(name="gaussian", label="gaussian")]
+    signal: Annotated[list[str], _SOME, _AS_LIST, _ONE_AS_ITSELF] = ["half-normal"]
+    success: Literal["error", "support"] = "error"
+    success_tolerance: Positive = 1e-4
     support: Support = "exact"
-    algorithm: Annotated[list[Curve], Field(min_length=1)]
+    algorithm: Annotated[list[Curve], _SOME]
 
     @property
     def solves(self) -> int:
-        return len(self.k) * self.trials * len(self.algorithm)
+        return sum(1 for _ in self.cells()) * self.trials * len(self.algorithm)
 
+    @property
+    def new_axes(self) -> list[str]:
+        """The axes beside m, n and k that have a column in the run's files."""
+        varied = [key for key in ("matrix", "signal", "noise") if getattr(self, key)[1:]]
+        return varied + [key for key in ("snr_db", "k_over_m") if getattr(self, key)]
 
-def resolve(settings: Mapping[str, Any]) -> Config:
-    """Check the settings, expand k, and fill in every default and label."""
-    if "k" in settings:
-        settings = {**settings, "k": _expand_levels(settings["k"])}
-    try:
-        config = Config.model_validate(settings)
-    except ValidationError as error:
-        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(_describe(first)) from error
-    if not _FOLDER_NAME.fullmatch(config.name):
-        raise InputError(
-            f"name {config.name!r} must be a plain folder name: "
-            "up to 100 letters, digits, spaces, dots and dashes"
-        )
-    if max(config.k) > config.n:
-        raise InputError(f"k = {max(config.k)} is more than n = {config.n}")
-    require_memory(_BYTES_A_ROW * config.solves, f"a sweep of {config.trials:,} trials a level")
-    curves = _resolve_curves(config.algorithm)
-    return config.model_copy(update={"k": sorted(set(config.k)), "algorithm": curves})
+    def cells(self) -> Iterator[Cell]:
+        ratios: list[Any] = self.snr_db or [None]
+        for kind, signal in product(self.matrix, self.signal):
+            for n, m in [kind.shape[::-1]] if kind.shape else product(self.n, self.m):
+                for noise, snr_db, k in product(self.noise, ratios, self.levels(m)):
+                    yield Cell(kind.label, signal, n, m, noise, snr_db, k)
 
+    def levels(self, m: int) -> dict[int, float | None]:
+        """Each k, with the share of m that it stands for. Shares that round alike count once."""
+        if self.k:
+            return dict.fromkeys(self.k)
+        shares = sorted(self.k_over_m or (), key=lambda share: -abs(share * m - round(share * m)))
+        return dict(sorted({max(1, round(share * m)): share for share in shares}.items()))
 
-def differences(old: Config, new: Config) -> Iterator[str]:
-    """Word each setting in which two configs differ, apart from the number of trials."""
-    for key in Config.model_fields.keys() - {"trials", "algorithm", "k"}:
-        if getattr(old, key) != getattr(new, key):
-            yield f"{key} is {getattr(old, key)!r} there and {getattr(new, key)!r} here"
-    before, after = ({c.label: c.model_dump() for c in x.algorithm} for x in (old, new))
-    sets: list[tuple[str, set[Any], set[Any]]] = [
-        ("k", set(old.k), set(new.k)),
-        ("algorithm", set(before), set(after)),
-    ]
-    for key, there, here in sets:
-        for place, only in (("there", there - here), ("here", here - there)):
-            if only:
-                yield f"{key} has {some(sorted(only))} only {place}"
-    for label in before.keys() & after.keys():
-        for option in before[label] | after[label]:
-            was, now = (side[label].get(option, "the default") for side in (before, after))
-            if was != now:
-                yield f"{option} of {label} is {was} there and {now} here"
+    def axis_values(self, cell: Cell) -> dict[str, Any]:
+        """What the columns `new_axes` hold for this cell."""
+        share = self.levels(cell.m).get(cell.k) if self.k_over_m else None
+        values = cell._asdict() | {"k_over_m": share}
+        return {key: values[key] for key in self.new_axes}
 
-
-def _expand_levels(k: Any) -> Any:
-    if not isinstance(k, dict):
-        return k if isinstance(k, list) else [k]
-    keys = ("start", "stop", "step")
-    if stray := k.keys() - keys:
-        raise InputError(unknown("key of k", min(stray), keys))
-    start, stop, step = (check_count(f"k.{key}", ({"step": 1} | k).get(key)) for key in keys)
-    if stop < start:
-        raise InputError(f"k.stop = {stop} is below k.start = {start}")
-    count = (stop - start) // step + 1
-    require_memory(_BYTES_A_ROW * count, f"a sweep of {count:,} levels of k")
-    return list(range(start, stop + 1, step))
-
-
-def _resolve_curves(curves: list[Curve]) -> list[Curve]:
-    names = [check_name(curve.name) for curve in curves]
-    resolved = []
-    for name, curve in zip(names, curves, strict=True):
-        if "x0" in curve.options:
-            raise InputError("x0 is not an option of a sweep, whose runs all start from zero")
-        options = check_options(name, {"normalize": False} | curve.options, also=("name", "label"))
-        own = [f"{key}={value}" for key, value in curve.options.items() if names.count(name) > 1]
-        label = curve.label.strip() or " ".join([name, *own])
-        if for_terminal(label) != label:
-            raise InputError(f"label {label!r} holds a control character")
-        options = {key: value for key, value in options.items() if value is not None}
-        resolved.append(Curve(name=name, label=label, **options))
-    label, count = Counter(for_csv(curve.label) for curve in resolved).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} algorithms have the label {label!r}; give each its own `label`")
-    return resolved
-
-
-def _describe(problem: Mapping[str, Any]) -> str:
-    where = ".".join(part for part in problem["loc"] if isinstance(part, str))
-    if problem["type"] == "extra_forbidden":
-        return unknown("key", where, Config.model_fields)
-    if problem["type"] == "missing":
-        return f"the key {where!r} is missing"
-    if where == "algorithm":
-        return "give each algorithm as an [[algorithm]] table with a name"
-    return f"{where} = {problem['input']!r}: {problem['msg'].replace('Input', 'it', 1)}"
+    def as_stored(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)

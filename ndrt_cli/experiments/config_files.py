@@ -7,37 +7,40 @@ from pathlib import Path
 
 from ndrt_cli.common.decoding import CODE_PAGE_WARNING, decode, encoding_of
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.experiments.config import Config, resolve
+from ndrt_cli.experiments.config import Config
+from ndrt_cli.experiments.materials import Materials
+from ndrt_cli.experiments.resolving import resolve
 
 _PACKAGE = Path(__file__).parent.parent
 
 
-def shipped_configs() -> Path:
-    """A wheel holds the configs inside the package; a clone holds them beside it."""
-    inside = _PACKAGE / "configs"
-    return inside if inside.is_dir() else _PACKAGE.parent / "configs"
+def shipped(folder: str) -> Path:
+    """A wheel holds `configs` and `results` inside the package; a clone holds them beside it."""
+    inside = _PACKAGE / folder
+    return inside if inside.is_dir() else _PACKAGE.parent / folder
 
 
 def find_config(given: Path) -> Path:
     """Look for the path as given, then in ./configs, then among the shipped configs."""
     for name in (given, Path(f"{given}.toml")):
-        for path in (name, "configs" / name, shipped_configs() / name):
+        for path in (name, "configs" / name, shipped("configs") / name):
             if path.is_file():
                 return path
-    shipped = ", ".join(sorted(path.name for path in shipped_configs().glob("*.toml")))
-    raise InputError(f"config {given} not found here or in ./configs; shipped are {shipped}")
+    names = ", ".join(sorted(path.name for path in shipped("configs").glob("*.toml")))
+    raise InputError(f"config {given} not found here or in ./configs; shipped are {names}")
 
 
 def load_config(
     given: Path, trials: int | None = None, warn: Callable[[str], None] = warnings.warn
-) -> Config:
+) -> tuple[Config, Materials]:
     path = find_config(given)
     try:
         data = path.read_bytes()
         settings = {"name": path.stem} | tomllib.loads(decode(data))
         if encoding_of(data) == "cp1252":
             warn(f"{path}: {CODE_PAGE_WARNING}; save it as UTF-8")
-        return resolve(settings if trials is None else settings | {"trials": trials})
+        materials = Materials(path.parent)
+        return resolve(settings | ({"trials": trials} if trials else {}), materials), materials
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     except (InputError, OSError) as error:

@@ -1,12 +1,15 @@
-"""The paper's random problems (§4)."""
+"""Random problems. The defaults are the paper's (§4)."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ndrt_cli.experiments.families import SIGNALS, gaussian
 from ndrt_cli.solvers.linalg.vectors import Array, norm
 
 Support = Literal["exact", "with-replacement"]
+Drawer = Callable[[np.random.Generator, int, int], Array]
 
 
 class Instance(NamedTuple):
@@ -16,19 +19,31 @@ class Instance(NamedTuple):
 
 
 def draw(
-    m: int, n: int, k: int, seed: int, trial: int, noise: float = 0.0, support: Support = "exact"
+    m: int,
+    n: int,
+    k: int,
+    seed: int,
+    trial: int,
+    noise: float = 0.0,
+    support: Support = "exact",
+    *,
+    matrix: Drawer = gaussian,
+    signal: str = "half-normal",
+    snr_db: float | None = None,
 ) -> Instance:
-    """A has N(0, 1/m) entries, x has |N(0, 1)| nonzeros, and y = Ax + e with ‖e‖ = `noise`.
+    """y = Ax + e, where ‖e‖ is `noise`, or lies `snr_db` below ‖Ax‖.
 
-    A, x and e have a random stream each, so the noise changes neither A nor x.
+    A, x and e have a random stream each, so the choice of one changes neither of the others.
     """
     for_A, for_x, for_e = np.random.default_rng([seed, m, n, k, trial]).spawn(3)
-    A = for_A.normal(scale=1 / np.sqrt(m), size=(n, m)).T  # columns lie contiguous in memory
+    A = matrix(for_A, m, n)
     x = np.zeros(n)
     positions = np.unique(for_x.choice(n, size=k, replace=support == "with-replacement"))
-    x[positions] = np.abs(for_x.standard_normal(positions.size))
-    h = for_e.standard_normal(m)
-    return Instance(A, A @ x + noise * h / norm(h), x)
+    x[positions] = SIGNALS[signal](for_x, positions.size)
+    clean, h = A @ x, for_e.standard_normal(m)
+    if snr_db is not None:
+        noise = norm(clean) * 10 ** (-snr_db / 20)
+    return Instance(A, clean + noise * h / norm(h), x)
 
 
 def relative_error(estimate: Array, truth: Array) -> float:

@@ -2,27 +2,29 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ndrt_cli.common.atomic import csv_text, prepare_folder, write_text
-from ndrt_cli.common.errors import InputError
+from ndrt_cli.common.atomic import prepare_folder, write_text
+from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.experiments import runs
-from ndrt_cli.experiments.config import Config, differences, resolve
-from ndrt_cli.experiments.summary import format_summary, summarize
+from ndrt_cli.experiments.changes import conflicts, with_stored_labels
+from ndrt_cli.experiments.config import Cell, Config
+from ndrt_cli.experiments.rows import format_rows
+from ndrt_cli.experiments.summary import format_summary
 from ndrt_cli.experiments.trials import Row
 
 
 class Store:
     """A run that is open for writing. Rows with an error count as still to do."""
 
-    def __init__(self, folder: Path, config: Config) -> None:
+    def __init__(self, folder: Path, config: Config, rerun: Collection[str]) -> None:
         self.folder = folder
-        run = _resume(folder, config) if runs.is_run(folder) else _begin(folder, config)
+        run = _resume(folder, config, rerun) if runs.is_run(folder) else _begin(folder, config)
         self.config, self.provenance = run.config, run.provenance
         self._rows = {row.key: row for row in run.rows}
 
@@ -30,8 +32,8 @@ class Store:
     def rows(self) -> list[Row]:
         return list(self._rows.values())
 
-    def is_done(self, label: str, k: int, trial: int) -> bool:
-        row = self._rows.get((label, k, trial))
+    def is_done(self, label: str, cell: Cell, trial: int) -> bool:
+        row = self._rows.get((label, cell, trial))
         return row is not None and not row.error
 
     def start(self, machines: list[dict[str, Any]]) -> None:
@@ -39,13 +41,16 @@ class Store:
         for machine in machines:
             if machine not in self.provenance:
                 self.provenance.append(machine)
-        write_text(self.folder / runs.RECORD, runs.format_record(self.config, self.provenance))
         self._rows = {key: row for key, row in self._rows.items() if not row.error}
-        self._rewrite_rows()
+        if runs.is_run(self.folder):  # rows first: they suit the old record as well as the new
+            self._rewrite_rows()
+        write_text(self.folder / runs.RECORD, runs.format_record(self.config, self.provenance))
+        if not (self.folder / runs.TRIALS).exists():
+            self._rewrite_rows()
 
     def append(self, rows: list[Row]) -> None:
         with (self.folder / runs.TRIALS).open("ab") as file:
-            file.write(runs.format_rows(rows).encode())
+            file.write(format_rows(self.config, rows).encode())
             file.flush()
             os.fsync(file.fileno())
         self._rows.update((row.key, row) for row in rows)
@@ -53,16 +58,19 @@ class Store:
     def finish(self) -> None:
         """Put the rows in an order that does not depend on the workers, and summarise them."""
         self._rewrite_rows()
-        write_text(self.folder / runs.SUMMARY, format_summary(summarize(self.config, self.rows)))
+        write_text(self.folder / runs.SUMMARY, format_summary(self.config, self.rows))
 
     def _rewrite_rows(self) -> None:
         rank = {curve.label: i for i, curve in enumerate(self.config.algorithm)}
-        rows = sorted(self.rows, key=lambda row: (row.k, row.trial, rank[row.algorithm]))
-        write_text(self.folder / runs.TRIALS, csv_text([Row._fields]) + runs.format_rows(rows))
+        place = {cell: i for i, cell in enumerate(self.config.cells())}
+        rows = sorted(self.rows, key=lambda row: (place[row.cell], row.trial, rank[row.algorithm]))
+        write_text(self.folder / runs.TRIALS, format_rows(self.config, rows, with_header=True))
 
 
 @contextmanager
-def open_store(folder: Path, config: Config, warn: Callable[[str], None]) -> Iterator[Store]:
+def open_store(
+    folder: Path, config: Config, rerun: Collection[str], warn: Callable[[str], None]
+) -> Iterator[Store]:
     """Hold the folder against other sweeps. The system lets go of the lock if this one dies."""
     prepare_folder(folder)
     lock = FileLock(folder / ".lock")
@@ -74,7 +82,7 @@ def open_store(folder: Path, config: Config, warn: Callable[[str], None]) -> Ite
     except OSError as error:
         warn(f"{folder} cannot be locked ({error.strerror}); run no second sweep in it meanwhile")
     try:
-        yield Store(folder, config)
+        yield Store(folder, config, rerun)
     finally:
         lock.release()
 
@@ -86,11 +94,19 @@ def _begin(folder: Path, config: Config) -> runs.Run:
     return runs.Run(config, [], [])
 
 
-def _resume(folder: Path, config: Config) -> runs.Run:
+def _resume(folder: Path, config: Config, rerun: Collection[str]) -> runs.Run:
+    """The stored run under the new config, without the rows of the curves to `rerun`."""
     run = runs.read_run(folder)
-    if changes := sorted(differences(resolve(run.config.model_dump()), config)):
+    config = with_stored_labels(run.config, config)
+    labels = [curve.label for curve in config.algorithm]
+    for label in set(rerun) - set(labels):
+        raise InputError(unknown("label for --rerun", label, labels))
+    rows = [row for row in run.rows if row.algorithm not in rerun]
+    afresh = set(labels) - {row.algorithm for row in rows if not row.error}
+    if changes := list(conflicts(run.config, config, afresh)):
         raise InputError(
-            f"{folder} was made by a different config: {'; '.join(changes)}. Choose another --out"
+            f"{folder} was made by a different config: {'; '.join(changes)}. "
+            "Choose another --out; a run can only gain algorithms, levels and trials"
         )
     trials = max(config.trials, run.config.trials)
-    return run._replace(config=config.model_copy(update={"trials": trials}))
+    return runs.Run(config.model_copy(update={"trials": trials}), run.provenance, rows)

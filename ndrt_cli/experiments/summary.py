@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from statistics import NormalDist, fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ndrt_cli.common.atomic import csv_text
 from ndrt_cli.common.labels import for_csv
-from ndrt_cli.experiments.config import Config
+from ndrt_cli.experiments.config import Cell, Config
 from ndrt_cli.experiments.trials import Row
 
 Z_95 = NormalDist().inv_cdf(0.975)
@@ -18,7 +18,7 @@ class Level(NamedTuple):
     """A line of summary.csv. `trials` leaves out the solves that raised an error."""
 
     algorithm: str
-    k: int
+    cell: Cell
     trials: int
     success_rate: float
     wilson_low: float
@@ -31,14 +31,20 @@ class Level(NamedTuple):
 def summarize(config: Config, rows: Iterable[Row]) -> list[Level]:
     groups = defaultdict(list)
     for row in rows:
-        groups[row.algorithm, row.k].append(row)
-    keys = ((curve.label, k) for curve in config.algorithm for k in config.k)
+        groups[row.algorithm, row.cell].append(row)
+    keys = ((curve.label, cell) for curve in config.algorithm for cell in config.cells())
     return [_level(*key, groups[key]) for key in keys if key in groups]
 
 
-def format_summary(levels: Iterable[Level]) -> str:
-    lines = ([for_csv(level.algorithm), *map(_format_number, level[1:])] for level in levels)
-    return csv_text([Level._fields, *lines])
+def format_summary(config: Config, rows: Iterable[Row]) -> str:
+    """The columns of format 1, then one for each further axis."""
+    sizes = [key for key in "mn" if len({getattr(cell, key) for cell in config.cells()}) > 1]
+    lines: list[list[Any]] = [["algorithm", "k", *Level._fields[2:], *sizes, *config.new_axes]]
+    for label, cell, *numbers in summarize(config, rows):
+        axes = [*(getattr(cell, key) for key in sizes), *config.axis_values(cell).values()]
+        place = [for_csv(value) if isinstance(value, str) else value for value in axes]
+        lines.append([for_csv(label), cell.k, *map(_format_number, numbers), *place])
+    return csv_text(lines)
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -51,7 +57,7 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     return (low if successes else 0.0), (high if successes < trials else 1.0)
 
 
-def _level(label: str, k: int, rows: list[Row]) -> Level:
+def _level(label: str, cell: Cell, rows: list[Row]) -> Level:
     trials = sum(not row.error for row in rows)
     times = [row.cpu_seconds for row in rows if row.success]
     wins = len(times)
@@ -60,7 +66,7 @@ def _level(label: str, k: int, rows: list[Row]) -> Level:
     rate = wins / trials if trials else math.nan
     low, high = wilson_interval(wins, trials)
     stderr = math.sqrt(variance / max(wins, 1))
-    return Level(label, k, trials, rate, low, high, mean, stderr, len(rows) - trials)
+    return Level(label, cell, trials, rate, low, high, mean, stderr, len(rows) - trials)
 
 
 def _format_number(value: float) -> str:

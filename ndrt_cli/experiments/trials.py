@@ -1,21 +1,25 @@
 """One trial: draw its instance, run the algorithms on it, and report a row for each."""
 
 import math
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple
 
-from ndrt_cli.api.recover import recover
-from ndrt_cli.common.labels import for_terminal
-from ndrt_cli.common.runtime import keep_freed_memory, one_blas_thread, solve_clock
-from ndrt_cli.experiments.config import Config, Curve
+import numpy as np
+
+from ndrt_cli.common.errors import InputError, RunError
+from ndrt_cli.common.runtime import one_blas_thread
+from ndrt_cli.experiments.config import Cell, Config, Curve
 from ndrt_cli.experiments.instances import Instance, draw, relative_error
+from ndrt_cli.experiments.materials import Materials
+from ndrt_cli.experiments.solving import solve
+from ndrt_cli.solvers.fits.nnls import lawson_hanson
+
+TIMEOUT = "timeout"
 
 
 class Task(NamedTuple):
-    """All that a worker needs beside the config: no matrix travels."""
+    """All that a worker needs beside the config and its materials."""
 
-    k: int
+    cell: Cell
     trial: int
     labels: tuple[str, ...]
 
@@ -24,50 +28,71 @@ class Row(NamedTuple):
     """A line of trials.csv. With an `error`, it is neither a success nor a failed recovery."""
 
     algorithm: str
-    m: int
-    n: int
-    k: int
+    cell: Cell
     trial: int
-    success: int
-    relative_error: float
-    iterations: int
-    stop_reason: str
-    cpu_seconds: float
+    success: int = 0
+    relative_error: float = math.nan
+    iterations: int = 0
+    stop_reason: str = "error"
+    cpu_seconds: float = math.nan
     error: str = ""
+    oracle_error: float = math.nan  # of the fit on the true support
 
     @property
-    def key(self) -> tuple[str, int, int]:
-        return self.algorithm, self.k, self.trial
+    def key(self) -> tuple[str, Cell, int]:
+        return self.algorithm, self.cell, self.trial
 
 
-def run_task(config: Config, task: Task) -> list[Row]:
-    _prepare_process()
-    instance = draw(
-        config.m, config.n, task.k, config.seed, task.trial, config.noise, config.support
-    )
-    curves = [curve for curve in config.algorithm if curve.label in task.labels]
+def has_oracle(config: Config) -> bool:
+    return bool({"noise", "snr_db"} & set(config.new_axes))
+
+
+def run_task(config: Config, materials: Materials, task: Task) -> list[Row]:
     with one_blas_thread():
-        return [_solve(config, task, curve, instance) for curve in curves]
+        instance = draw_instance(config, materials, task.cell, task.trial)
+        oracle = _oracle_error(instance) if has_oracle(config) else math.nan
+        blank = Row("", task.cell, task.trial, oracle_error=oracle)
+        curves = [curve for curve in config.algorithm if curve.label in task.labels]
+        return [_score(config, materials, curve, instance, blank) for curve in curves]
 
 
-def _solve(config: Config, task: Task, curve: Curve, instance: Instance) -> Row:
-    """Each call of `recover` starts from the bare arrays, so no algorithm gets work for free."""
-    identity = (curve.label, config.m, config.n, task.k, task.trial)
-    began = solve_clock()
+def draw_instance(config: Config, materials: Materials, cell: Cell, trial: int) -> Instance:
+    kind = next(kind for kind in config.matrix if kind.label == cell.matrix)
+    problem = (cell.m, cell.n, cell.k, config.seed, trial, cell.noise, config.support)
+    return draw(*problem, matrix=materials.drawer(kind), signal=cell.signal, snr_db=cell.snr_db)
+
+
+def _score(config: Config, materials: Materials, curve: Curve, instance: Instance, row: Row) -> Row:
+    row = row._replace(algorithm=curve.label)
+    A, y, truth = instance
     try:
-        result = recover(instance.A, instance.y, task.k, algorithm=curve.name, **curve.options)
-    except Exception as exception:
-        message = for_terminal(f"{type(exception).__name__}: {exception}")
-        return Row(*identity, 0, math.nan, 0, "error", math.nan, message[:500])
-    seconds = round(solve_clock() - began, 6)
-    error = relative_error(result.x, instance.x)
-    success = int(error <= config.success_tolerance)
-    reason = result.stop_reason.value
-    return Row(*identity, success, float(f"{error:.6g}"), result.iterations, reason, seconds)
+        x, iterations, reason, seconds = solve(
+            curve, materials.programs.get(curve.name), A, y, row.cell.k
+        )
+    except TimeoutError:
+        return row._replace(stop_reason=TIMEOUT, cpu_seconds=curve.timeout or math.nan)
+    except (InputError, RunError) as error:
+        return row._replace(error=str(error).removeprefix(f"{curve.name} raised "))
+    distance = relative_error(x, truth)
+    by_support = config.success == "support"
+    success = (
+        np.array_equal(x != 0, truth != 0) if by_support else distance <= config.success_tolerance
+    )
+    return row._replace(
+        success=int(success),
+        relative_error=_rounded(distance),
+        iterations=iterations,
+        stop_reason=reason,
+        cpu_seconds=round(seconds, 6),
+    )
 
 
-@cache
-def _prepare_process() -> None:
-    """Pay once, off the clock, for what a first solve would otherwise be charged."""
-    import_module("scipy.optimize")
-    keep_freed_memory()
+def _oracle_error(instance: Instance) -> float:
+    """A yardstick and no solver: it is told the true support."""
+    support = np.flatnonzero(instance.x)
+    fitted = lawson_hanson(instance.A[:, support].T, instance.y)
+    return _rounded(relative_error(fitted, instance.x[support]))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")

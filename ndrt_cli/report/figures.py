@@ -1,60 +1,128 @@
-"""The figures of a sweep: success frequency and CPU time against k."""
+"""Pick a sweep's figures from the axes that vary, and draw those that are one line a curve."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ndrt_cli.experiments.summary import Z_95
-from ndrt_cli.report.curves import Measured
-from ndrt_cli.report.style import figure_to, looks_for, short
+from ndrt_cli.report.phase import draw_phase
+from ndrt_cli.report.study import Place, Study, at, describe, shown_label
+from ndrt_cli.report.style import looks_for, pages, panels_to, short
+from ndrt_cli.report.thresholds import largest_k
 
-Band = tuple[Any, Any, Any, Any]  # k, the value, and its lower and upper limits
-
-
-def draw_success(curves: list[Measured], title: str, folder: Path) -> None:
-    with figure_to(folder / "success.png", folder / "success.pdf") as figure:
-        axes = figure.subplots()
-        _draw(axes, curves, _success, title)
-        axes.set(ylabel="Success frequency (95% band)", ylim=(-0.03, 1.03))
-
-
-def draw_cpu_time(curves: list[Measured], title: str, folder: Path) -> None:
-    with figure_to(folder / "cpu_time.png", folder / "cpu_time.pdf") as figure:
-        axes = figure.subplots()
-        _draw(axes, curves, _cpu_time, title)
-        axes.set(ylabel="log₂ of mean CPU seconds (95% band)")
-        if all(curve.threshold(80).k is None for curve in curves):
-            axes.text(0.5, 0.5, "No algorithm reaches 80%", ha="center", transform=axes.transAxes)
-            axes.set(xticks=[], yticks=[])
+_AXIS_NAMES = {
+    "k": "Sparsity level k",
+    "m": "Measurements m",
+    "n": "Columns n",
+    "snr_db": "Signal-to-noise ratio, dB",
+    "noise": "Norm of the noise",
+}
+_FEWEST_FOR_BARS = 10  # trials; with fewer, every interval spans most of the axis
 
 
-def _success(curve: Measured) -> Band:
-    levels = curve.levels
-    return levels.k, levels.success_rate, levels.wilson_low, levels.wilson_high
+class Series(NamedTuple):
+    x: Any
+    y: Any
+    low: Any = None  # NaN where no bar is drawn
+    high: Any = None
 
 
-def _cpu_time(curve: Measured) -> Band:
+Measure = Callable[[Place, str], Series]  # of one curve, along an axis
+
+
+def draw_figures(study: Study, folder: Path) -> list[Path]:
+    """Write each as PNG and PDF, and return the paths of the PNGs."""
+    along = next((axis for axis in _AXIS_NAMES if study.varies(axis)), "k")
+    draw = partial(_draw_lines, study, folder)
+    has_bars = (study.levels.trials >= _FEWEST_FOR_BARS).any()
+    name = "Success frequency" + " (95% bars)" * bool(has_bars)
+    paths = draw("success", partial(success, study), along, ylabel=name, ylim=(-0.03, 1.03))
+    if study.varies("k") and (study.varies("m") or study.varies("n")):
+        paths = draw_phase(study, folder) + paths
+    for axis in filter(study.varies, ("snr_db", "noise")):
+        name = "Median relative error"
+        paths = draw("error", partial(error, study), axis, ylabel=name, yscale="log") + paths
+    return paths + draw(
+        "cpu_time", partial(cpu_time, study), along, ylabel="log₂ of mean CPU seconds"
+    )
+
+
+def success(study: Study, place: Place, along: str) -> Series:
+    """Bars stand only where outcomes are mixed. At 0 and 1 they would merge into a strip."""
+    levels = at(study.levels, place).sort_values(along)
+    mixed = levels.success_rate.between(0, 1, "neither") & (levels.trials >= _FEWEST_FOR_BARS)
+    return Series(
+        levels[along], levels.success_rate, levels.wilson_low.where(mixed), levels.wilson_high
+    )
+
+
+def cpu_time(study: Study, place: Place, along: str) -> Series:
     """Over the successful trials, up to the 80% level."""
-    levels = curve.levels[curve.levels.k <= (curve.threshold(80).k or 0)]
-    levels = levels[levels.mean_cpu_seconds > 0]
+    levels = at(study.levels, place).sort_values(along)
+    reached = (
+        levels.k <= (largest_k(levels, 80) or 0) if along == "k" else levels.success_rate >= 0.8
+    )
+    levels = levels[reached & (levels.mean_cpu_seconds > 0)]
     centre = np.log2(levels.mean_cpu_seconds.astype(float))
-    reach = Z_95 * (levels.cpu_seconds_stderr / levels.mean_cpu_seconds).fillna(0) / np.log(2)
-    return levels.k, centre, centre - reach, centre + reach
+    reach = Z_95 * levels.cpu_seconds_stderr / levels.mean_cpu_seconds / np.log(2)
+    return Series(levels[along], centre, centre - reach, centre + reach)
 
 
-def _draw(axes: Axes, curves: list[Measured], band: Callable[[Measured], Band], title: str) -> None:
-    lines, labels = [], []
-    looks = looks_for([curve.curve.name for curve in curves])
-    for curve, (colour, marker) in zip(curves, looks, strict=True):
-        k, value, low, high = (np.asarray(series, dtype=float) for series in band(curve))
-        lines += axes.plot(k, value, color=colour, marker=marker)
-        axes.fill_between(k, low, high, color=colour, alpha=0.1, linewidth=0)
-        labels.append(short(curve.label) + ("" if k.size else " (none)"))
-    axes.legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.set_xlabel("Sparsity level k")
-    axes.set_title(title, wrap=True)
+def error(study: Study, place: Place, along: str, column: str = "relative_error") -> Series:
+    """A solve that hit its timeout counts with the error of x = 0."""
+    trials = at(study.trials, place).fillna({"relative_error": 1.0})
+    medians = trials.groupby(along)[column].median().dropna()
+    return Series(medians.index, np.maximum(medians.astype(float), 1e-16))
+
+
+def _draw_lines(
+    study: Study, folder: Path, name: str, measure: Measure, along: str, **settings: Any
+) -> list[Path]:
+    paths = []
+    looks = looks_for([curve.name for curve in study.curves])
+    for path, places in pages(folder / f"{name}.png", study.places(along)):
+        with panels_to(path, len(places), study.title) as (panels, legend):
+            for axes, place in zip(panels, places, strict=True):
+                for curve, look in zip(study.curves, looks, strict=True):
+                    series = measure(place | {"algorithm": curve.label}, along)
+                    note = " (none)" * (len(places) == 1 and not len(series.x))
+                    legend[curve.label] = (
+                        _plot(axes, series, *look),
+                        short(shown_label(curve)) + note,
+                    )
+                if name == "error":
+                    best = error(study, place, along, "oracle_error")
+                    legend[""] = axes.plot(best.x, best.y, "k--")[0], "Fit on the true support"
+                _finish(axes, study, place, along, settings)
+        paths.append(path)
+    return paths
+
+
+def _plot(axes: Axes, series: Series, colour: Any, marker: str) -> Any:
+    x, y = (np.asarray(values, dtype=float) for values in series[:2])
+    if series.low is not None:
+        low, high = (np.asarray(values, dtype=float) for values in series[2:])
+        shown = np.isfinite(low)
+        axes.vlines(x[shown], low[shown], high[shown], color=colour, alpha=0.45, linewidth=0.8)
+    return axes.plot(x, y, color=colour, marker=marker)[0]
+
+
+def _finish(axes: Axes, study: Study, place: Place, along: str, settings: dict[str, Any]) -> None:
+    is_empty = not any(np.size(line.get_xdata()) for line in axes.lines)
+    axes.set(title=short(describe(place), 44), xlabel=_AXIS_NAMES[along])
+    if is_empty:
+        axes.text(0.5, 0.5, "Too few successes", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.set(**settings)
+    if along == "noise":
+        least = min(level for level in study.axes[along] if level)
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,10 +1,19 @@
-"""Figures quoted from the paper. Nothing here was measured by this project."""
+"""Figures quoted from the paper, and the rule by which they are judged."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtr
 
 from ndrt_cli.api.options import defaults_of
 from ndrt_cli.experiments.config import Config, Curve
+from ndrt_cli.report.logistic import Logistic
 
 CITATION = "Bian, Sun, Zhao, Zhou and Meng, arXiv:2602.15880, Table 1"
+SIGNIFICANCE = 0.05
 
+_GRID, _TRIALS = np.arange(5.0, 401, 5), 50
+_PROBLEM = {"m": 600, "n": 2000, "noise": 0, "snr_db": None, "signal": "half-normal"}
 _TABLE_1 = {
     "rht": {90: 235, 80: 240, 50: 255},
     "rhtp": {90: 290, 80: 295, 50: 305},
@@ -15,13 +24,25 @@ _TABLE_1 = {
 }
 
 
-def published_levels(config: Config, curve: Curve) -> dict[int, int] | None:
+def published_levels(config: Config, place: dict[str, Any], curve: Curve) -> dict[int, int] | None:
     """The paper's levels, if this curve follows its protocol, with any NNLS or support."""
-    protocol = (config.m, config.n, config.noise, config.success_tolerance)
-    if protocol != (600, 2000, 0.0, 1e-4) or curve.name not in _TABLE_1:
+    is_gaussian = any(m.label == place["matrix"] and m.name == "gaussian" for m in config.matrix)
+    same_problem = is_gaussian and all(place[axis] == level for axis, level in _PROBLEM.items())
+    same_rule = (config.success, config.success_tolerance) == ("error", 1e-4)
+    if not (same_problem and same_rule) or curve.name not in _TABLE_1:
         return None
     settings = defaults_of(curve.name) | {"normalize": False, "nnls": curve.options.get("nnls")}
     if curve.name == "ndrtp":
         settings["step"] = 8
     as_published = all(settings.get(key) == value for key, value in curve.options.items())
     return _TABLE_1[curve.name] if as_published else None
+
+
+def p_value(fit: Logistic, percent: int, published: int) -> float:
+    """How often a run on the paper's grid, drawn from `fit`, has a level as far out as this one.
+
+    The level is at most k exactly when every larger k falls short. Both tails count.
+    """
+    falls_short = bdtr(_TRIALS * percent // 100 - 1, _TRIALS, fit.rate(_GRID))
+    at_most, below = falls_short[published < _GRID].prod(), falls_short[published <= _GRID].prod()
+    return float(min(1.0, 2 * at_most, 2 * (1 - below)))

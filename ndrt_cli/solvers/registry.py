@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ndrt_cli.solvers.algorithms.full_nnls import full_nnls
+from ndrt_cli.solvers.algorithms.l1 import l1
 from ndrt_cli.solvers.algorithms.ndrt import ndrt
 from ndrt_cli.solvers.algorithms.ndrtp import ndrtp
 from ndrt_cli.solvers.algorithms.nnomp import nnomp
@@ -46,6 +47,7 @@ ALGORITHMS = {
     "vamp": Algorithm(vamp, max_iter=UNTIL_DONE, takes_x0=False),
     "swap": Algorithm(swap, max_iter=UNTIL_DONE),
     "nnls": Algorithm(full_nnls, max_iter=UNTIL_DONE, takes_x0=False),
+    "l1": Algorithm(l1, max_iter=UNTIL_DONE, takes_x0=False),
 }
 
 

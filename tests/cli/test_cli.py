@@ -32,6 +32,17 @@ def test_generate_then_recover(shell):
     assert "--force" in shell.refusal("generate --m 40 --n 90 --k 4 --seed 2 --out p")
 
 
+def test_generate_offers_the_families(shell):
+    shell.run(
+        "generate --m 9 --n 30 --k 3 --matrix blur --option width=1 --signal equal --snr-db 20"
+    )
+    A, y, x = (np.load(shell.folder / f"{name}.npy") for name in "Ayx")
+    assert A.min() >= 0 and x.sum() == 3
+    assert np.linalg.norm(y - A @ x) == pytest.approx(np.linalg.norm(A @ x) / 10)
+    shell.run("generate --matrix A.npy --k 2 --out again")
+    np.testing.assert_array_equal(np.load(shell.folder / "again/A.npy"), A)
+
+
 def test_json(shell, problem):
     out, err = shell.run(
         "recover A.npy y.npy --k 4 --algorithm NDRTP --step 6 --truth x.npy --json"

@@ -5,9 +5,12 @@ import tomllib
 import numpy as np
 import pytest
 
-from ndrt_cli.experiments.config import differences, resolve
-from ndrt_cli.experiments.config_files import load_config, shipped_configs
+from ndrt_cli.experiments.changes import conflicts
+from ndrt_cli.experiments.config import Config
+from ndrt_cli.experiments.config_files import load_config, shipped
+from ndrt_cli.experiments.families import MATRICES, SIGNALS
 from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.resolving import resolve
 from tests.commands import SMALL_SWEEP
 
 SETTINGS = tomllib.loads(SMALL_SWEEP)
@@ -22,6 +25,17 @@ SETTINGS = tomllib.loads(SMALL_SWEEP)
         ({"noise": float("nan")}, "noise"),
         ({"support": "any"}, "with-replacement"),
         ({"k": []}, "k = "),
+        ({"k_over_m": 0.5}, "not both"),
+        ({"noise": 1, "snr_db": 20}, "not both"),
+        ({"matrix": "gausian"}, "did you mean 'gaussian'"),
+        ({"matrix": {"name": "correlated", "rho": 1}}, "rho must be"),
+        ({"matrix": "dct", "m": 81}, "only n = 80 rows"),
+        ({"matrix": {"file": "nothing.csv"}}, "No such file"),
+        ({"signal": "unifrom"}, "did you mean 'uniform'"),
+        ({"m": {"start": 1, "stop": 10**5}, "n": {"start": 30, "stop": 10**5}}, "needs about"),
+        ({"algorithm": [{"name": "nothing.py:solve"}]}, "there is no file"),
+        ({"algorithm": [{"name": "rht", "step": []}]}, "empty list"),
+        ({"algorithm": [{"name": "rht", "timeout": 0}]}, "timeout"),
         ({"k": [81]}, "more than n"),
         ({"k": {"start": 1, "stpo": 5}}, "did you mean 'stop'"),
         ({"k": {"start": 1, "stop": 5, "step": 0}}, "k.step"),
@@ -41,34 +55,59 @@ def test_a_bad_config_is_explained(change, message):
 
 
 def test_defaults_are_the_papers():
-    config = load_config(shipped_configs() / "noiseless.toml")
+    config, _ = load_config(shipped("configs") / "noiseless.toml")
     assert config.k == list(range(5, 401, 5)) and config.solves == 24_000
-    assert (config.noise, config.success_tolerance, config.support) == (0, 1e-4, "exact")
+    assert (config.noise, config.success_tolerance, config.support) == ([0], 1e-4, "exact")
     assert config.algorithm[4].options == {"step": 2, "eps": 0.1, "tol": 1e-10, "normalize": False}
 
 
-@pytest.mark.parametrize("path", sorted(shipped_configs().glob("*.toml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(shipped("configs").glob("*.toml")), ids=lambda p: p.stem)
 def test_shipped_configs_survive_being_stored(path):
-    config = load_config(path)
-    assert config.name == path.stem and resolve(config.model_dump()) == config
+    config, _ = load_config(path)
+    assert config.name == path.stem and Config.model_validate(config.as_stored()) == config
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_config_saved_on_windows(tmp_path, encoding):
     text = SMALL_SWEEP.replace("\n", "\r\n").replace("ndrtp", "NDRTP")
     (tmp_path / "c.toml").write_bytes(text.encode(encoding))
-    assert load_config(tmp_path / "c.toml") == resolve(SETTINGS)
+    assert load_config(tmp_path / "c.toml")[0] == resolve(SETTINGS)
 
 
 def test_differences_are_named():
     change = {"seed": 2, "trials": 9, "k": [3, 4], "algorithm": [{"name": "ndrtp", "step": 3}]}
-    assert sorted(differences(resolve(SETTINGS), resolve(SETTINGS | change))) == [
+    assert sorted(conflicts(resolve(SETTINGS), resolve(SETTINGS | change))) == [
         "algorithm has 'nnomp' only there",
         "k has 12, 25 only there",
-        "k has 4 only here",
         "seed is 1 there and 2 here",
-        "step of ndrtp is the default there and 3.0 here",
+        "step of ndrtp is the default there and 3.0 here "
+        "(--rerun ndrtp replaces that curve's rows)",
     ]
+
+
+def test_lists_and_ranges_span_a_grid():
+    grid = {"m": [40, 20], "k_over_m": {"start": 0.1, "stop": 0.3, "step": 0.1}, "snr_db": [20, 40]}
+    curves = [{"name": "ndrtp", "step": [5, 8]}, {"name": "rht", "label": "a", "step": [1]}]
+    config = resolve({"name": "g", "n": 80, "algorithm": curves} | grid)
+    assert config.k_over_m == [0.1, 0.2, 0.3] and config.solves == 2 * 3 * 2 * 50 * 3
+    assert [cell.k for cell in config.cells() if cell.snr_db == 20] == [2, 4, 6, 4, 8, 12]
+    assert [c.label for c in config.algorithm] == ["ndrtp step=5", "ndrtp step=8", "a step=1"]
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_family_has_columns_of_about_unit_norm(name):
+    A = draw(200, 300, 5, 1, 0, matrix=MATRICES[name]).A
+    assert A.shape == (200, 300) and np.abs(np.linalg.norm(A, axis=0) - 1).max() < 0.2
+
+
+def test_the_families_are_what_they_say():
+    cosines, alike = (draw(300, 400, 5, 1, 0, matrix=MATRICES[n]).A for n in ("dct", "correlated"))
+    np.testing.assert_allclose(cosines @ cosines.T, np.eye(300) * 4 / 3, atol=1e-12)
+    assert (alike.T @ alike).diagonal(2).mean() == pytest.approx(0.81, abs=0.02)
+    for signal in SIGNALS:
+        A, y, x = draw(20, 50, 7, 1, 0, signal=signal, snr_db=30)
+        assert (x > 0).sum() == 7
+        assert np.linalg.norm(A @ x) / np.linalg.norm(y - A @ x) == pytest.approx(10**1.5)
 
 
 def test_instances_follow_the_protocol():

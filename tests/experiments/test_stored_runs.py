@@ -1,13 +1,17 @@
 """Stored runs still open, and today's code still gives their outcomes."""
 
 import json
+import pickle
 import random
 import shutil
+from dataclasses import fields
 
 import pytest
+from sklearn.base import clone
 
-from ndrt_cli.experiments.config import differences
-from ndrt_cli.experiments.config_files import load_config, shipped_configs
+from ndrt_cli.experiments.changes import conflicts
+from ndrt_cli.experiments.config_files import load_config, shipped
+from ndrt_cli.experiments.materials import Materials
 from ndrt_cli.experiments.runs import RECORD, read_run
 from ndrt_cli.experiments.summary import format_summary, summarize
 from ndrt_cli.experiments.trials import Task, run_task
@@ -30,17 +34,41 @@ def test_format_1_plots_and_extends(shell):
     assert old == rows_of(FORMAT_1 / "trials.csv")
 
 
+def test_format_1_gains_an_axis_and_a_curve(shell):
+    run = shutil.copytree(FORMAT_1, shell.folder / "run")
+    text = (run / "config.toml").read_text("utf-8").replace("1e-6", "[1e-6, 0.1]")
+    shell.write("more.toml", text + "[[algorithm]]\nname = 'l1'\n")
+    assert "36 solves, 24 new" in shell.run("sweep --config more.toml --out run")[0]
+    kept = [row for row in rows_of(run / "trials.csv") if row["noise"] == "1e-06"]
+    assert all(
+        any(old.items() <= row.items() for row in kept) for old in rows_of(FORMAT_1 / "trials.csv")
+    )
+    assert "error" in shell.run("plot run")[1]
+
+
+@pytest.mark.parametrize("name", ["one", "many", "estimator"])
+def test_a_pickle_of_format_1_opens_whole(name):
+    stored = pickle.loads((FORMAT_1 / f"{name}.pickle").read_bytes())
+    result = getattr(stored, "result_", stored)
+    assert result.x.reshape(3, -1)[:, 0] == pytest.approx([2, 3, 0])
+    assert all(hasattr(result, field.name) for field in fields(result)) and "x=" in repr(result)
+    if name == "estimator":
+        assert stored.predict([[1, 1, 1]]) == pytest.approx([5])
+        assert clone(stored).fit([[1.0], [2.0]], [3, 6]).coef_ == pytest.approx([3])
+
+
 def test_a_later_format_is_refused(shell):
-    shell.write(RECORD, '{"format_version": 2}')
+    shell.write(RECORD, '{"format_version": 3}')
     assert "newer ndrt" in shell.refusal("plot .")
 
 
 @pytest.mark.parametrize("folder", PUBLISHED, ids=lambda folder: folder.name)
 def test_a_published_run_is_whole_and_current(folder):
     config, _, rows = read_run(folder)
-    assert not list(differences(config, load_config(shipped_configs() / f"{folder.name}.toml")))
+    current, _ = load_config(shipped("configs") / f"{folder.name}.toml")
+    assert not list(conflicts(config, current)) and config.solves == current.solves
     assert len(rows) == config.solves and not any(row.error for row in rows)
-    assert (folder / "summary.csv").read_text("utf-8") == format_summary(summarize(config, rows))
+    assert (folder / "summary.csv").read_text("utf-8") == format_summary(config, rows)
 
 
 @pytest.mark.parametrize("folder", [FORMAT_1, *PUBLISHED], ids=lambda folder: folder.name)
@@ -49,11 +77,11 @@ def test_a_sample_replays_from_its_seeds(folder):
     config, _, rows = read_run(folder)
     rates = {level[:2]: level.success_rate for level in summarize(config, rows)}
     random.Random(0).shuffle(rows)
-    rows.sort(key=lambda row: -abs(rates[row.algorithm, row.k] - 0.5))
+    rows.sort(key=lambda row: -abs(rates[row.algorithm, row.cell] - 0.5))
     sample = {(row.algorithm, row.success): row for row in rows}
     assert len(sample) >= len(config.algorithm)
     for row in sample.values():
-        (again,) = run_task(config, Task(row.k, row.trial, (row.algorithm,)))
+        (again,) = run_task(config, Materials(), Task(row.cell, row.trial, (row.algorithm,)))
         assert (again.success, again.error) == (row.success, "")
         if row.algorithm in ("ndrtp", "ndrt", "rht", "rhtp"):  # these have no ties to break
             assert again.relative_error == pytest.approx(row.relative_error, rel=1e-3, abs=1e-8)

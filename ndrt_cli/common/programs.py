@@ -1,0 +1,176 @@
+"""A user's function, named as `mine.py:solve` or `package.module:solve`.
+
+Its source is read once, with that of the modules beside it that it imports. That copy is hashed,
+travels to workers and runs, so an edit during a run changes nothing.
+"""
+
+import ast
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from importlib import import_module
+from importlib.abc import SourceLoader
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec, spec_from_loader
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.common.labels import for_terminal
+
+
+class Source(NamedTuple):
+    path: str
+    text: bytes
+
+
+def names_a_function(name: str) -> bool:
+    return ":" in name or name.endswith(".py")
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str  # as the user gave it
+    module: str
+    sources: dict[str, Source]  # by the name of their module
+
+    @classmethod
+    def find(cls, name: str, folder: Path) -> "Program":
+        """Read the source and run none of it. A relative path starts from `folder`."""
+        place, _, function = name.rpartition(":")
+        if not place or not all(part.isidentifier() for part in function.split(".")):
+            raise InputError(f"{name!r} must name a function after a colon, as in mine.py:solve")
+        if place.endswith(".py"):
+            path = folder / Path(place).expanduser()
+            if not path.is_file():
+                raise InputError(f"{name}: there is no file {path}")
+            module = "ndrt_user_" + "".join(c if c.isalnum() else "_" for c in path.stem)
+            return cls(name, module, _gather({module: path}, path.parent))
+        if not all(part.isidentifier() for part in place.split(".")):
+            raise InputError(f"{name}: {place!r} is neither a .py file nor the name of a module")
+        top, root = place.partition(".")[0], folder
+        if not (is_local := bool(_files_of(place, folder))):
+            if not (spec := find_spec(top)):
+                raise InputError(f"{name}: no module {top!r} is installed, or lies in {folder}")
+            root = Path(next(iter(spec.submodule_search_locations or [spec.origin or ""]))).parent
+        files = (
+            {} if top in sys.modules and not is_local and top in _OURS else _files_of(place, root)
+        )
+        return cls(name, place, _gather(files, root, within=None if is_local else top))
+
+    @cached_property
+    def sha256(self) -> str:
+        texts = (source.text for _, source in sorted(self.sources.items()))
+        return hashlib.sha256(b"\0".join(texts)).hexdigest()
+
+    def load(self) -> Callable[..., Any]:
+        """Run the source, and return the function."""
+        _FINDER.offer(self.sources)
+        try:
+            module: Any = import_module(self.module)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{self.name} fails on import: {describe_exception(error)}") from error
+        wanted = self.name.rpartition(":")[2]
+        function = reduce(lambda owner, part: getattr(owner, part, None), wanted.split("."), module)
+        if not callable(function):
+            known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+            raise InputError(f"{self.name}: {unknown('function', wanted, known)}")
+        return function
+
+
+def check_call(name: str, function: Any, arguments: str, options: Mapping[str, Any]) -> None:
+    """Refuse a function that cannot be called with three `arguments` and these options."""
+    try:
+        inspect.signature(function).bind(None, None, None, **options)
+    except TypeError as error:
+        call = ", ".join([arguments, *(f"{key}=…" for key in options)])
+        raise InputError(f"{name} cannot be called with ({call}): {error}") from error
+    except ValueError:  # a compiled function may have no signature
+        return
+
+
+def describe_exception(error: BaseException) -> str:
+    """Its kind and message, and the last line of the user's own code that it passed."""
+    own = {source.path for source in _FINDER.sources.values()}
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return for_terminal(f"{type(error).__name__}: {error}")[:450] + place
+
+
+_OURS = ("ndrt_cli", "numpy", "scipy")  # already running here, and recorded by their versions
+
+
+def _files_of(module: str, root: Path) -> dict[str, Path]:
+    """The module's file and those of its packages, as far as they lie under `root`."""
+    found, parts = {}, module.split(".")
+    for depth in range(1, len(parts) + 1):
+        base = root.joinpath(*parts[:depth])
+        for path in (base.with_name(f"{base.name}.py"), base / "__init__.py"):
+            if path.is_file():
+                found[".".join(parts[:depth])] = path
+    for name in list(found):  # a folder is a package also without __init__.py
+        for depth in range(1, name.count(".") + 1):
+            found.setdefault(".".join(parts[:depth]), root.joinpath(*parts[:depth], "__init__.py"))
+    return found
+
+
+def _gather(files: dict[str, Path], root: Path, within: str | None = None) -> dict[str, Source]:
+    sources: dict[str, Source] = {}
+    while files:
+        module, path = files.popitem()
+        text = path.read_bytes() if path.exists() else b""
+        sources[module] = Source(str(path.resolve()), text)
+        package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+        for name in _imports(text, path, package):
+            top = name.partition(".")[0]
+            if within in (None, top) and top and top not in (*sys.stdlib_module_names, *_OURS):
+                files |= {m: p for m, p in _files_of(name, root).items() if m not in sources}
+    return sources
+
+
+def _imports(text: bytes, path: Path, package: str) -> Iterator[str]:
+    try:
+        tree = ast.parse(text)
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{path} is not valid Python: {error}") from error
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            yield from (".".join(filter(None, (base, node.module, a.name))) for a in node.names)
+
+
+class _Finder(SourceLoader):
+    """Imports modules from the copies that it was offered."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, Source] = {}
+
+    def offer(self, sources: dict[str, Source]) -> None:
+        if any(self.sources.get(name, source) != source for name, source in sources.items()):
+            for name in sources:  # a worker has run an earlier version
+                sys.modules.pop(name, None)
+        self.sources |= sources
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        spec = spec_from_loader(name, self) if name in self.sources else None
+        if spec and spec.submodule_search_locations and (here := PathFinder.find_spec(name, path)):
+            spec.submodule_search_locations += here.submodule_search_locations or []
+        return spec
+
+    def get_filename(self, name: str) -> str:
+        return self.sources[name].path
+
+    def get_data(self, path: str) -> bytes:
+        copies = (source.text for source in self.sources.values() if source.path == path)
+        return next(copies, None) or (Path(path).read_bytes() if Path(path).is_file() else b"")
+
+
+_FINDER = _Finder()

@@ -1,0 +1,64 @@
+"""Whether a config continues a stored run. It may add algorithms, levels and trials."""
+
+import shlex
+from collections.abc import Collection, Iterator
+
+from ndrt_cli.common.errors import some
+from ndrt_cli.experiments.config import Config, Curve, MatrixKind
+from ndrt_cli.experiments.resolving import with_defaults
+
+_FIXED = ("name", "seed", "success", "success_tolerance", "support")
+_AXES = ("m", "n", "k", "k_over_m", "noise", "snr_db", "signal")
+
+
+def with_stored_labels(old: Config, new: Config) -> Config:
+    """A curve whose option has become one of a list keeps the label that its rows have."""
+    curves = {curve.label: curve for curve in new.algorithm}
+    for stored in (curve for curve in old.algorithm if curve.label not in curves):
+        for label, curve in curves.items():
+            renamed = curve.model_copy(update={"label": stored.label})
+            is_same = (renamed.name, renamed.options) == (
+                stored.name,
+                with_defaults(stored).options,
+            )
+            if label.startswith(f"{stored.label} ") and is_same:
+                curves[label] = renamed
+    return new.model_copy(update={"algorithm": list(curves.values())})
+
+
+def conflicts(old: Config, new: Config, afresh: Collection[str] = ()) -> Iterator[str]:
+    """Word each difference that is no mere addition. The curves in `afresh` may differ freely."""
+    for key in _FIXED:
+        if getattr(old, key) != getattr(new, key):
+            yield f"{key} is {getattr(old, key)!r} there and {getattr(new, key)!r} here"
+    for key in _AXES:
+        there, here = getattr(old, key) or [], getattr(new, key) or []
+        if len(there) == len(here) == 1 and there != here:
+            yield f"{key} is {there[0]!r} there and {here[0]!r} here"
+        elif lost := [level for level in there if level not in here]:
+            yield f"{key} has {some(lost)} only there"
+        elif here and not there:
+            yield f"{key} is given only here"
+    yield from _of_entries("matrix", old.matrix, new.matrix, ())
+    yield from _of_entries("algorithm", [*map(with_defaults, old.algorithm)], new.algorithm, afresh)
+
+
+def _of_entries(
+    key: str,
+    old: list[Curve] | list[MatrixKind],
+    new: list[Curve] | list[MatrixKind],
+    afresh: Collection[str],
+) -> Iterator[str]:
+    before, after = (
+        {e.label: e.model_dump(exclude_none=True) for e in side} for side in (old, new)
+    )
+    if lost := before.keys() - after.keys():
+        yield f"{key} has {some(sorted(lost))} only there"
+    for label in sorted((before.keys() & after.keys()) - set(afresh)):
+        rerun = f" (--rerun {shlex.quote(label)} replaces that curve's rows)" * (key == "algorithm")
+        for option in before[label] | after[label]:
+            was, now = (side[label].get(option, "the default") for side in (before, after))
+            if was != now and option == "sha256":
+                yield f"the source of {label} has changed, and rows are never mixed{rerun}"
+            elif was != now:
+                yield f"{option} of {label} is {was} there and {now} here{rerun}"

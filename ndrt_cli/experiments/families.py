@@ -1,0 +1,81 @@
+"""Families of random matrices and signals. Every matrix has columns of about unit norm."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.solvers.linalg.vectors import Array
+
+
+def gaussian(rng: Generator, m: int, n: int) -> Array:
+    """N(0, 1/m) entries, as in the paper. Columns lie contiguous in memory."""
+    return rng.normal(scale=1 / np.sqrt(m), size=(n, m)).T
+
+
+def bernoulli(rng: Generator, m: int, n: int) -> Array:
+    return rng.choice([-1.0, 1.0], size=(n, m)).T / np.sqrt(m)
+
+
+def binary(rng: Generator, m: int, n: int) -> Array:
+    return rng.integers(2, size=(n, m)).T * np.sqrt(2 / m)
+
+
+def dct(rng: Generator, m: int, n: int) -> Array:
+    """Random rows of the orthonormal cosine transform."""
+    rows = rng.choice(n, m, replace=False)
+    cosines = np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, rows))
+    return (cosines * np.sqrt(np.where(rows, 2, 1) / m)).T
+
+
+def correlated(rng: Generator, m: int, n: int, *, rho: float = 0.9) -> Array:
+    """Gaussian, with a correlation of rho^|i − j| between columns i and j."""
+    A = gaussian(rng, m, n)
+    for j in range(1, n):
+        A[:, j] = rho * A[:, j - 1] + np.sqrt(1 - rho**2) * A[:, j]
+    return A
+
+
+def blur(rng: Generator, m: int, n: int, *, width: float = 2.0) -> Array:
+    """A bell curve around each of n points, with this deviation, sampled at m. Not random."""
+    squares = (np.subtract.outer(np.arange(n), np.linspace(0, n - 1, m)) / width) ** 2
+    bells = np.exp((squares.min(axis=1, keepdims=True) - squares) / 2)
+    bells[bells < 1e-100] = 0.0  # arithmetic near underflow is slow
+    return (bells / np.linalg.norm(bells, axis=1, keepdims=True)).T
+
+
+MATRICES: dict[str, Callable[..., Array]] = {
+    "gaussian": gaussian,
+    "bernoulli": bernoulli,
+    "binary": binary,
+    "dct": dct,
+    "correlated": correlated,
+    "blur": blur,
+}
+SIGNALS: dict[str, Callable[[Generator, int], Array]] = {
+    "half-normal": lambda rng, k: np.abs(rng.standard_normal(k)),
+    "uniform": lambda rng, k: 1 - rng.random(k),
+    "equal": lambda rng, k: np.ones(k),
+    "exponential": lambda rng, k: rng.standard_exponential(k),
+    "dirichlet": lambda rng, k: rng.dirichlet(np.ones(k)),
+}
+_RANGES = {"rho": (-1.0, 1.0), "width": (1e-3, 1e9)}
+
+
+def check_family(name: str, given: Mapping[str, Any]) -> dict[str, float]:
+    """All options of a family of matrices."""
+    if name not in MATRICES:
+        raise InputError(unknown("matrix", name, MATRICES))
+    parameters = inspect.signature(MATRICES[name]).parameters.values()
+    options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    for key, value in given.items():
+        if key not in options:
+            raise InputError(f"the matrix {name} has no option {key!r}")
+        low, high = _RANGES[key]
+        if type(value) not in (int, float) or not low < value < high:
+            raise InputError(f"{key} must be a number between {low:g} and {high:g}, not {value!r}")
+        options[key] = float(value)
+    return options

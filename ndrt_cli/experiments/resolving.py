@@ -1,0 +1,168 @@
+"""From settings as a user writes them to a config: check them, and expand ranges and lists."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from pydantic import ValidationError
+
+from ndrt_cli.api.options import check_count, check_name, check_options, check_positive
+from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.common.labels import for_csv, for_terminal
+from ndrt_cli.common.limits import require_memory
+from ndrt_cli.common.programs import names_a_function
+from ndrt_cli.experiments.config import Config, Curve
+from ndrt_cli.experiments.families import SIGNALS
+from ndrt_cli.experiments.materials import Materials
+
+_BYTES_A_ROW = 1000
+_FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")
+_WHOLE_AXES, _REAL_AXES = ("m", "n", "k"), ("k_over_m", "noise", "snr_db")
+
+
+def resolve(given: Mapping[str, Any], materials: Materials | None = None) -> Config:
+    """The config with every default and label. What it names is read into `materials`."""
+    materials = materials or Materials()
+    axes = [key for key in (*_WHOLE_AXES, *_REAL_AXES) if key in given]
+    settings = dict(given) | {key: _expand_range(key, given[key]) for key in axes}
+    kinds = [
+        materials.add_matrix(table) for table in _matrix_tables(given.get("matrix", "gaussian"))
+    ]
+    _require_distinct([kind.label for kind in kinds], "matrices")
+    settings |= {"matrix": kinds} | _sizes_of_files([kind.shape for kind in kinds], given)
+    try:
+        config = Config.model_validate(settings)
+    except ValidationError as error:
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(_describe(first)) from error
+    levels = {key: sorted(set(getattr(config, key))) for key in axes}
+    curves = [materials.add_curve(curve) for curve in _expand_curves(config.algorithm)]
+    _require_distinct([curve.label for curve in curves], "algorithms")
+    signals = list(dict.fromkeys(config.signal))
+    config = config.model_copy(update=levels | {"algorithm": curves, "signal": signals})
+    _check(config)
+    return config
+
+
+def with_defaults(curve: Curve) -> Curve:
+    """The curve with its options checked, and every default filled in."""
+    if names_a_function(curve.name):
+        return curve
+    if "x0" in curve.options:
+        raise InputError("x0 is not an option of a sweep, whose runs all start from zero")
+    given = {"normalize": False} | curve.options
+    options = check_options(curve.name, given, also=("name", "label", "timeout"))
+    options = {key: value for key, value in options.items() if value is not None}
+    return Curve(name=curve.name, label=curve.label, timeout=curve.timeout, **options)
+
+
+def _check(config: Config) -> None:
+    if not _FOLDER_NAME.fullmatch(config.name):
+        raise InputError(
+            f"name {config.name!r} must be a plain folder name: "
+            "up to 100 letters, digits, spaces, dots and dashes"
+        )
+    if bool(config.k) == bool(config.k_over_m):
+        raise InputError("give k or k_over_m, not both" if config.k else "the key 'k' is missing")
+    if config.snr_db and any(config.noise):
+        raise InputError("give noise or snr_db, not both")
+    if stray := set(config.signal) - SIGNALS.keys():
+        raise InputError(unknown("signal", min(stray), SIGNALS))
+    lists = (value for value in vars(config).values() if isinstance(value, list))
+    solves = config.trials * math.prod(map(len, lists))
+    require_memory(_BYTES_A_ROW * solves, f"a sweep of {solves:,} solves")
+    cosines = {kind.label for kind in config.matrix if kind.name == "dct"}
+    for cell in config.cells():
+        if cell.k > cell.n:
+            raise InputError(f"k = {cell.k} is more than n = {cell.n}")
+        if cell.m > cell.n and cell.matrix in cosines:
+            raise InputError(f"dct has only n = {cell.n} rows to choose from, not m = {cell.m}")
+
+
+def _expand_range(key: str, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    parts = ("start", "stop", "step")
+    if stray := value.keys() - parts:
+        raise InputError(unknown(f"key of {key}", min(stray), parts))
+    start, stop, step = (_check_bound(key, part, ({"step": 1} | value).get(part)) for part in parts)
+    if stop < start:
+        raise InputError(f"{key}.stop = {stop} is below {key}.start = {start}")
+    count = int(min((stop - start) / step + 1e-9, 1e30)) + 1
+    require_memory(_BYTES_A_ROW * count, f"a sweep of {count:,} levels of {key}")
+    levels = [start + i * step for i in range(count)]
+    return levels if key in _WHOLE_AXES else [float(f"{level:.12g}") for level in levels]
+
+
+def _check_bound(key: str, part: str, value: Any) -> float:
+    if key in _WHOLE_AXES:
+        return check_count(f"{key}.{part}", value)
+    if part == "step":
+        return check_positive(f"{key}.step", value)
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise InputError(f"{key}.{part} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _matrix_tables(value: Any) -> Iterator[dict[str, Any]]:
+    for entry in value if isinstance(value, list) and value else [value]:
+        if not isinstance(entry, str | dict):
+            raise InputError(f"matrix = {entry!r}: give a name, or a table with a name or a file")
+        yield from _combinations({"name": entry} if isinstance(entry, str) else entry)
+
+
+def _sizes_of_files(shapes: list[list[int] | None], given: Mapping[str, Any]) -> dict[str, Any]:
+    """m and n, if every matrix is a file."""
+    if not all(shapes):
+        return {}
+    sizes = {key: sorted({s[i] for s in shapes if s}) for i, key in enumerate("mn")}
+    for key, found in sizes.items():
+        if given.get(key, found) not in (found, found[0]):
+            raise InputError(f"{key} = {given[key]}, but the file has {found[0]}; leave {key} out")
+    return sizes
+
+
+def _combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The options once for each choice from those that are lists."""
+    choices = [value if isinstance(value, list) else [value] for value in options.values()]
+    if not all(choices):
+        raise InputError(f"{list(options)[choices.index([])]} is an empty list")
+    count = math.prod(map(len, choices))
+    require_memory(_BYTES_A_ROW * count, f"a sweep of {count:,} sets of options")
+    return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
+
+
+def _expand_curves(entries: list[Curve]) -> Iterator[Curve]:
+    names = [e.name if names_a_function(e.name) else check_name(e.name) for e in entries]
+    for name, entry in zip(names, entries, strict=True):
+        listed = [key for key, value in entry.options.items() if isinstance(value, list)]
+        label = entry.label.strip()
+        shown = entry.options if not label and names.count(name) > 1 else listed
+        for options in _combinations(entry.options):
+            parts = [label or name, *(f"{key}={options[key]}" for key in shown)]
+            yield with_defaults(
+                Curve(name=name, label=" ".join(parts), timeout=entry.timeout, **options)
+            )
+
+
+def _require_distinct(labels: list[str], what: str) -> None:
+    for label in labels:
+        if for_terminal(label) != label:
+            raise InputError(f"label {label!r} holds a control character")
+    label, count = Counter(map(for_csv, labels)).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} {what} have the label {label!r}; give each its own `label`")
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    where = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    if problem["type"] == "extra_forbidden":
+        return unknown("key", where, Config.model_fields)
+    if problem["type"] == "missing":
+        return f"the key {where!r} is missing"
+    if where == "algorithm":
+        return "give each algorithm as an [[algorithm]] table with a name"
+    return f"{where} = {problem['input']!r}: {problem['msg'].replace('Input', 'it', 1)}"

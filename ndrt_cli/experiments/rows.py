@@ -1,0 +1,65 @@
+"""trials.csv: one line a solve."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ndrt_cli.common.atomic import csv_text
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.common.labels import for_csv
+from ndrt_cli.experiments.config import Cell, Config
+from ndrt_cli.experiments.trials import Row, has_oracle
+
+_COLUMNS = ("algorithm", "m", "n", "k", "trial", *Row._fields[3:-1])  # those of format 1
+_NUMBERS = dict.fromkeys(("m", "n", "k", "trial", "success", "iterations"), int) | dict.fromkeys(
+    ("relative_error", "cpu_seconds", "oracle_error", "noise", "snr_db"), float
+)
+
+
+def columns_of(config: Config) -> list[str]:
+    return [*_COLUMNS, *config.new_axes, *["oracle_error"] * has_oracle(config)]
+
+
+def format_rows(config: Config, rows: Iterable[Row], with_header: bool = False) -> str:
+    columns = columns_of(config)
+    lines = [columns] * with_header
+    for row in rows:
+        values = row._asdict() | row.cell._asdict() | config.axis_values(row.cell)
+        lines.append([for_csv(v) if isinstance(v := values[name], str) else v for name in columns])
+    return csv_text(lines)
+
+
+def read_rows(path: Path, config: Config) -> list[Row]:
+    """Every complete line. What follows the last line break was cut short by a crash."""
+    data = path.read_bytes() if path.exists() else b""
+    lines = data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace").split("\n")
+    labels = {for_csv(entry.label): entry.label for entry in (*config.algorithm, *config.matrix)}
+    curves, cells = {curve.label for curve in config.algorithm}, {c: c for c in config.cells()}
+    columns, constant = columns_of(config), next(iter(cells))._asdict()
+    rows: dict[tuple[str, Cell, int], Row] = {}
+    for number, line in enumerate(lines, start=1):
+        if not line.strip():
+            continue
+        try:
+            texts = next(csv.reader([line]))
+            if tuple(texts[: len(_COLUMNS)]) == _COLUMNS:
+                columns = texts
+                continue
+            values = constant | _parse(dict(zip(columns, texts, strict=True)), labels)
+            values["cell"] = cells[Cell(*map(values.get, Cell._fields))]  # type: ignore[arg-type]
+            row = Row(**{name: values[name] for name in Row._fields if name in values})
+            if row.algorithm not in curves or row.success not in (0, 1):
+                raise ValueError
+        except (ValueError, KeyError, csv.Error) as error:
+            raise InputError(
+                f"{path}, line {number}, is not a row of this run; "
+                "delete the line, and the sweep will run its trial again"
+            ) from error
+        rows[row.key] = row
+    return list(rows.values())
+
+
+def _parse(texts: dict[str, str], labels: dict[str, str]) -> dict[str, Any]:
+    values = {name: _NUMBERS.get(name, str)(text) for name, text in texts.items()}
+    return values | {name: labels[texts[name]] for name in ("algorithm", "matrix") if name in texts}

@@ -1,0 +1,40 @@
+"""The manual's examples run, one after the other, in an empty folder."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.problems import ROOT
+
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
+NOT_HERE = re.compile(r"pip install|^make |\$DATA|dask ", re.M)  # these need a clone, data or time
+FEWER_TRIALS = re.compile(r"(trials = |--trials )\d+")
+READINGS = [("README.md", "docs/commands.md"), ("docs/own-solver.md",), ("docs/python.md",)]
+
+
+def follow(pages, folder, quickly=True):
+    """A block that starts with a file's name is that file. Other Python shares one namespace."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    namespace, count = {}, 0
+    for language, text in BLOCK.findall("\n".join((ROOT / p).read_text("utf-8") for p in pages)):
+        text = FEWER_TRIALS.sub(r"\g<1>1", text) if quickly else text
+        if name := re.match(r"# (\S+\.\w+)\n", text):
+            (folder / name[1]).write_text(text, "utf-8")
+        elif language == "python":
+            exec(text, namespace)
+            count += 1
+        elif language == "sh" and not NOT_HERE.search(text):
+            subprocess.run(
+                ["sh", "-ec", text], cwd=folder, env=os.environ | {"PATH": path}, check=True
+            )
+            count += 1
+    return count
+
+
+@pytest.mark.parametrize("pages", READINGS, ids=lambda pages: pages[0])
+def test_the_examples_run(pages, tmp_path):
+    assert follow(pages, tmp_path) >= 3
