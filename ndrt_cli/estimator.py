@@ -17,20 +17,24 @@ except ImportError as error:
 
 
 class SparseNonnegativeRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """Linear regression through the origin with at most k coefficients, all of them positive.
+    """Linear regression with at most k coefficients, all of them positive.
 
     The parameters are those of `recover`, where None leaves an option at its default. Without a
-    k, a tenth of the features may be used, and at least one.
+    k, a tenth of the features may be used, and at least one; "auto" chooses k.
 
     Attributes:
         coef_: Of shape (n_features,), or (n_targets, n_features) for a 2-D y.
+        intercept_: 0 unless `fit_intercept` is set.
         n_iter_: The most iterations that a target took, counted from 1.
         result_: All that `recover` returned.
     """
 
+    fit_intercept = False  # these two are for estimators that were pickled without them
+    intercept_: Any = 0.0
+
     def __init__(
         self,
-        k: int | None = None,
+        k: int | str | None = None,
         *,
         algorithm: str = "auto",
         step: float | None = None,
@@ -39,6 +43,7 @@ class SparseNonnegativeRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator
         tol: float | None = None,
         nnls: str | None = None,
         normalize: bool = True,
+        fit_intercept: bool = False,
     ) -> None:
         self.k = k
         self.algorithm = algorithm
@@ -48,18 +53,31 @@ class SparseNonnegativeRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator
         self.tol = tol
         self.nnls = nnls
         self.normalize = normalize
+        self.fit_intercept = fit_intercept
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, accept_sparse="csc", multi_output=True, y_numeric=True)
         k = max(1, X.shape[1] // 10) if self.k is None else self.k
-        self.result_ = recover(X, y, **self.get_params() | {"k": k}, jobs=1)
+        if sample_weight is not None:
+            sample_weight = (
+                np.full(len(y), sample_weight)
+                if np.isscalar(sample_weight)
+                else np.asarray(sample_weight)
+            )
+            if sample_weight.ndim != 1 or not sample_weight.any():
+                raise ValueError("sample_weight must be a vector, and not all weights may be zero")
+        options = self.get_params() | {"k": k, "weights": sample_weight}
+        options["intercept"] = options.pop("fit_intercept")
+        self.result_ = recover(X, y, **options, jobs=1)
+        self.intercept_ = self.result_.intercept if self.fit_intercept else 0.0
         self.coef_ = self.result_.x.T
         self.n_iter_ = int(np.max(self.result_.iterations, initial=1))
         return self
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
-        return validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        return X @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,11 +1,18 @@
 import pytest
 from hypothesis import settings
 
+from ndrt_cli import recover
 from tests.commands import Shell
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.problems")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_search():
+    """So that no test of a command meets the compiler's notice."""
+    recover([[1.0, 2.0]], [1.0], 1)
 
 
 @pytest.fixture

@@ -46,4 +46,5 @@ def assert_contract(result, A, y, k):
     )
     assert result.residual_norm <= size * (1 + 1e-12)
     assert isinstance(result.stop_reason, StopReason)
-    assert result.converged == (result.stop_reason not in ("max_iter", "cycle", "diverged"))
+    troubles = ("max_iter", "time_limit", "cycle", "diverged", "no_data")
+    assert result.converged == (result.stop_reason not in troubles)

@@ -6,7 +6,17 @@ import pytest
 
 from tests.problems import ROOT
 
-LAYERS = ["cli", "report", "experiments", "files", "theory", "api", "solvers", "common"]
+LAYERS = [
+    "cli",
+    "report",
+    "experiments",
+    "files",
+    "theory",
+    "api",
+    "inference",
+    "solvers",
+    "common",
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])

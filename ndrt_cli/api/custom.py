@@ -1,5 +1,6 @@
 """A user's own solver: a plain function of A, y, k and its options."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ndrt_cli.common.batch import Crew
 from ndrt_cli.common.errors import RunError
 from ndrt_cli.common.programs import Program, check_call, describe_exception, names_a_function
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.answers import Answers
+from ndrt_cli.solvers.linalg.matrix import Matrix
+from ndrt_cli.solvers.linalg.vectors import Array, norm
+from ndrt_cli.solvers.result import StopReason
 
 
 def is_custom(algorithm: Any) -> bool:
@@ -32,6 +37,18 @@ class Custom:
             name, function = getattr(algorithm, "__name__", type(algorithm).__name__), algorithm
         check_call(name, function, "A, y, k", options)
         return cls(name, function, options)
+
+    def solve(self, plain: Any, A: Matrix, Y: Array, k: int, crew: Crew) -> Answers:
+        """Each call gets its own copy of the `plain` A, and of its signal."""
+        answers = Answers.blank(Y.shape[1])
+        for j, y in enumerate(Y.T.astype(np.float64)):
+            x = self(plain.copy() if hasattr(plain, "copy") else plain, y.copy(), k)
+            if flaw := flaw_of(x, k):
+                warnings.warn(f"an answer of {self.name} is {flaw}", stacklevel=8)
+            known = {"size": norm(y), "residual": norm(y - A.matvec(x * A.units))}
+            answers[[j]] = Answers.of(x, reason=StopReason.COMPLETED, method=self.name, **known)
+            crew.advance(1)
+        return answers
 
     def __call__(self, A: Any, y: Array, k: int) -> Array:
         """Its answer as it is, provided that this is a finite real vector of the right length."""

@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 
 from ndrt_cli.api.pairing import Wording, count_partners, have_in_common, is_turned, pair_rows
+from ndrt_cli.common.errors import InputError
 
 
-def line_up(A: Any, y: Any, match: str | None) -> tuple[Any, Any]:
-    """A and y on the rows that both have, with one signal a column of y."""
+def line_up(A: Any, y: Any, weights: Any, match: str | None) -> tuple[Any, Any, Any]:
+    """A, y and its weights on the rows that A and y both have, with one signal a column."""
     of_A = row_labels(A)
     if match != "position" and is_turned(of_A, row_labels(y), column_labels(y)):
-        y = y.T
+        y, weights = y.T, np.transpose(weights) if np.ndim(weights) == 2 else weights
     of_y = row_labels(y)
+    weights = weights if match == "position" else _in_order_of(of_y or of_A, weights, "weights")
     if match is None and of_A and of_y and not have_in_common(of_A, of_y):
-        return A, y
+        return A, y, weights
     pairing = pair_rows(of_A, of_y, match, Wording())
     if pairing is None:
         if match is None and of_A and of_y and _looks_shuffled(of_A, of_y):
             _warn("rows are paired by position, since one index merely counts; see match='labels'")
-        return A, y
+        return A, y, weights
     if pairing.warning:
         _warn(pairing.warning)
     if pairing.share_of_next is not None:
@@ -28,16 +30,28 @@ def line_up(A: Any, y: Any, match: str | None) -> tuple[Any, Any]:
         A = type(A)(rows, index=y.index[pairing.of_y], columns=A.columns)
     elif pairing.of_A.size < len(A):
         A = A.iloc[pairing.of_A]
-    return A, y.iloc[pairing.of_y]
+    if weights is not None and np.shape(weights)[:1] != (len(y),):
+        raise InputError(f"weights needs an entry for each of the {len(y)} rows of y")
+    return A, y.iloc[pairing.of_y], None if weights is None else np.asarray(weights)[pairing.of_y]
 
 
 def in_column_order_of(A: Any, x: Any) -> Any:
-    """Reorder a pandas x whose labels are those of A's columns."""
-    columns, labels = column_labels(A), row_labels(x)
-    if columns and labels and len(labels) == len(columns) == count_partners(columns, labels):
-        pairing = pair_rows(columns, labels, "labels", Wording())
-        return x.iloc[pairing.of_y] if pairing else x
-    return x
+    return _in_order_of(column_labels(A), x, "x0")
+
+
+def labels_of_x(A: Any, y: Any) -> tuple[Any, Any]:
+    return column_labels(A), column_labels(y) or getattr(y, "name", None)
+
+
+def _in_order_of(wanted: list[Any] | None, value: Any, name: str) -> Any:
+    """The rows of a pandas object that has these labels, in their order."""
+    labels = row_labels(value)
+    if not (wanted and labels and have_in_common(wanted, labels)):
+        return value
+    pairing = pair_rows(wanted, labels, None, Wording(sides=("the problem", name)))
+    if pairing and pairing.of_A.size < len(wanted):
+        raise InputError(f"{name} lacks some labels: {pairing.warning}")
+    return value.iloc[pairing.of_y] if pairing else value
 
 
 def row_labels(value: Any) -> list[Any] | None:

@@ -9,11 +9,10 @@ import numpy as np
 
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.solvers.fits.fitting import NNLS_METHODS
+from ndrt_cli.solvers.method import AUTO, DEFAULT_TOL, EXACT, SEARCHES, SWAP
 from ndrt_cli.solvers.registry import ALGORITHMS
 
-AUTO = "auto"
-NAMES = (AUTO, *ALGORITHMS)
-DEFAULT_TOL = 1e-10
+NAMES = (AUTO, *ALGORITHMS, SWAP, EXACT)
 
 
 def check_name(algorithm: Any) -> str:
@@ -25,9 +24,11 @@ def check_name(algorithm: Any) -> str:
 def defaults_of(name: str) -> dict[str, Any]:
     """Every option that this algorithm has, with its default."""
     defaults: dict[str, Any] = {"max_iter": None, "tol": DEFAULT_TOL, "normalize": True}
-    if name == AUTO or ALGORITHMS[name].takes_x0:
+    if name in SEARCHES or ALGORITHMS[name].takes_x0:
         defaults["x0"] = None
-    return defaults if name == AUTO else ALGORITHMS[name].defaults | defaults
+    if name == EXACT:
+        defaults["time_limit"] = None
+    return defaults if name in SEARCHES else ALGORITHMS[name].defaults | defaults
 
 
 def check_options(name: str, given: Mapping[str, Any], also: Iterable[str] = ()) -> dict[str, Any]:
@@ -57,6 +58,12 @@ def check_count(name: str, value: Any) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
 def check_positive(name: str, value: Any) -> float:
     if not _is_real(value) or not 0 < value < math.inf:
         raise InputError(f"{name} must be a positive finite number, not {value!r}")
@@ -65,7 +72,7 @@ def check_positive(name: str, value: Any) -> float:
 
 def _check_value(option: str, value: Any) -> Any:
     match option:
-        case "step" | "eps":
+        case "step" | "eps" | "time_limit":
             return check_positive(option, value)
         case "max_iter":
             return check_count(option, value)
@@ -76,9 +83,7 @@ def _check_value(option: str, value: Any) -> Any:
         case "nnls" if not isinstance(value, str) or value not in NNLS_METHODS:
             raise InputError(unknown("nnls method", value, NNLS_METHODS))
         case "normalize":
-            if not isinstance(value, bool | np.bool_):
-                raise InputError(f"normalize must be true or false, not {value!r}")
-            return bool(value)
+            return check_flag(option, value)
     return value
 
 

@@ -31,7 +31,8 @@ def diagnose(
 
     A = read_table(Source.parse(a_file), reading.hints(["A"])["A"])
     A.require_finite()
-    finish_reading([A])
+    warnings = finish_reading([A])
     found = measure(A.values, k, eps, step, normalize)
-    note(describe(A))
+    for line in (describe(A), *warnings):
+        note(line)
     print(describe_diagnosis(found, A.values.shape, k))

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ndrt_cli.cli.console import warn
 from ndrt_cli.cli.flags import flag
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.files.hints import Hints
@@ -18,13 +17,13 @@ from ndrt_cli.files.hints import Hints
 if TYPE_CHECKING:
     from ndrt_cli.files.table import Table
 
-_FILES = ("A", "y", "truth", "x0")
+_FILES = ("A", "y", "truth", "x0", "weights")
 _ROLES = ("data", "label", "note")
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _RANGE = re.compile(r"(\w+)=([1-9]\d*)?-(\d+)?")
 _ROLE = re.compile(rf"(\w+):(.*)=({'|'.join(_ROLES)})")
 
-_reading = partial(flag, "Overruling how files are read (WHICH is A, y, truth, x0 or all)")
+_reading = partial(flag, "Overruling how files are read (WHICH is A, y, truth, x0, weights or all)")
 _for_files = partial(_reading, metavar="WHICH", show_default=False)
 
 MatrixFile = Annotated[
@@ -94,8 +93,8 @@ class Reading:
         return {name: Hints(name, **settings) for name, settings in said.items()}
 
 
-def finish_reading(tables: "Collection[Table]") -> None:
-    """Refuse a flag about text that no file bears out, and pass on the files' warnings."""
+def finish_reading(tables: "Collection[Table]") -> list[str]:
+    """Refuse a flag about text that no file bears out, and return the files' warnings."""
     hints = next(iter(tables)).sheet.hints
     for option in ("delimiter", "decimal", "encoding"):
         if (told := getattr(hints, option)) is None:
@@ -108,9 +107,7 @@ def finish_reading(tables: "Collection[Table]") -> None:
                 f"--{option} {told!r} fits none of these files, "
                 f"which plainly use {' and '.join(sorted(map(repr, shown)))}; leave it out"
             )
-    for table in tables:
-        for message in table.warnings:
-            warn(f"{table.sheet.path}: {message}")
+    return [f"warning: {t.sheet.path}: {message}" for t in tables for message in t.warnings]
 
 
 def _agree(option: str, told: str, shown: str) -> bool:

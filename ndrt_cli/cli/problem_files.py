@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from ndrt_cli.api.pairing import MATCHES
-from ndrt_cli.cli.console import note, warn
 from ndrt_cli.cli.flags import flag
 from ndrt_cli.cli.inputs import Reading, finish_reading
 from ndrt_cli.common.errors import InputError, unknown
@@ -33,17 +32,29 @@ class Lining:
     repeats: Annotated[
         str | None, _lining("Merge rows with the same label.", metavar=f"[{'|'.join(_REPEATS)}]")
     ] = None
+    shape: Annotated[
+        str | None,
+        _lining(
+            "Fold y's columns into an image: row by row, or from a .mat file column by column.",
+            metavar="H,W",
+        ),
+    ] = None
 
 
 class Inputs(NamedTuple):
     A: "Table"
     y: "Table"
     others: dict[str, Array]  # by the name of their flag
+    image: tuple[int, int] | None  # the signals are its pixels, row by row
+    account: list[str]  # what was read
 
 
-def read_inputs(files: dict[str, str], reading: Reading, lining: Lining) -> Inputs:
+def read_inputs(
+    files: dict[str, str], reading: Reading, lining: Lining, skip_missing: bool = False
+) -> Inputs:
     from ndrt_cli.files.account import account_for
-    from ndrt_cli.files.matching import match_signals, match_solutions
+    from ndrt_cli.files.images import fold
+    from ndrt_cli.files.matching import match_signals, match_solutions, match_weights
     from ndrt_cli.files.reading import Source, read_pair, read_table
 
     for name, value, known in (
@@ -56,18 +67,23 @@ def read_inputs(files: dict[str, str], reading: Reading, lining: Lining) -> Inpu
     hints = reading.hints(files)
     pair = (replace(hints[name], has_axis=lining.match == "interpolate") for name in "Ay")
     tables = read_pair(sources.pop("A"), sources.pop("y"), *pair)
-    A, y, pairing = matched = match_signals(*tables, lining.column, lining.match, lining.repeats)
-    extra = {
-        name: read_table(source, hints[name], beside=A, length=A.values.shape[1])
-        for name, source in sources.items()
-    }
-    others = {
-        name: match_solutions(A, y, table, f"--{name}", lining.column)
-        for name, table in extra.items()
-    }
-    finish_reading([A, y, *extra.values()])
-    for line in account_for(matched):
-        note(line)
+    read_A, read_y = (replace(table, gaps_allowed=skip_missing) for table in tables)
+    A, y, pairing = matched = match_signals(
+        read_A, read_y, lining.column, lining.match, lining.repeats
+    )
+    others, extra = {}, []
+    for name, source in sources.items():
+        length = read_y.values.shape[0] if name == "weights" else A.values.shape[1]
+        extra.append(table := read_table(source, hints[name], A, length))
+        match = (
+            match_weights if name == "weights" else partial(match_solutions, A, flag=f"--{name}")
+        )
+        others[name] = match(y, table, column=lining.column)
+    account = account_for(matched) + finish_reading([A, y, *extra])
     if pairing and pairing.warning:
-        warn(pairing.warning)
-    return Inputs(A, y, others)
+        account.append(f"warning: {pairing.warning}")
+    image, order = fold(y, lining.shape)
+    if order is not None:
+        y = y.take_columns(order)
+        others = {name: v[:, order] if v.shape[1] > 1 else v for name, v in others.items()}
+    return Inputs(A, y, others, image, account)

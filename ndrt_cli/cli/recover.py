@@ -4,90 +4,74 @@ import json
 import sys
 import time
 from contextlib import redirect_stdout
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ndrt_cli.api.custom import is_custom
-from ndrt_cli.api.options import AUTO, NAMES, check_count, check_name, check_options
+from ndrt_cli.api.options import check_count
+from ndrt_cli.api.request import Request
 from ndrt_cli.cli.console import note, progress_bar, relayed_warnings, warn
-from ndrt_cli.cli.flags import flag, parse_options
+from ndrt_cli.cli.flags import flag
 from ndrt_cli.cli.inputs import MatrixFile, Reading
 from ndrt_cli.cli.problem_files import Inputs, Lining, read_inputs
+from ndrt_cli.cli.recover_flags import Method, Question, columns_named
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.solvers.result import StopReason
 
 if TYPE_CHECKING:
     from ndrt_cli.report.solution import Solutions
 
 EXAMPLES = """\
-ndrt recover signatures.tsv tumours.csv --k 5 --out exposures.csv
+ndrt recover signatures.tsv tumours.csv --loss poisson --pool --out x.csv
 ndrt recover library.xlsx spectrum.txt --k 3 --match interpolate --plot fit.png
+ndrt recover library.mat:A scene.hdr --k 3 --out x.npz --plot maps.png
 ndrt recover data.mat:A data.mat:y --k 50 --algorithm ndrtp --json"""
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _output = partial(flag, "Output")
-_method = partial(flag, "Method")
 
 
 @dataclass(frozen=True)
 class Output:
-    out: Annotated[Path | None, _output("Write x: .npy, .csv, .tsv or .mat.")] = None
+    out: Annotated[Path | None, _output("Write x: .npy, .npz (sparse), .csv, .tsv or .mat.")] = None
+    proportions: Annotated[bool, _output("Write each x over its sum.", "--proportions")] = False
     plot: Annotated[Path | None, _output("Draw the fit: .png, .pdf or .svg.")] = None
     as_json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False
     truth: Annotated[str | None, _output("The true x, to report the error.", metavar="FILE")] = None
 
 
-@dataclass(frozen=True)
-class Method:
-    algorithm: Annotated[
-        str, _method(f"One of {', '.join(NAMES)}, or your own: mine.py:solve.")
-    ] = AUTO
-    step: Annotated[float | None, _method("The step size, lambda.")] = None
-    eps: Annotated[float | None, _method("The Newton direction's shift.")] = None
-    max_iter: Annotated[int | None, _method("The most iterations.")] = None
-    tol: Annotated[float | None, _method("Relative tolerance.  [default: 1e-10]")] = None
-    x0: Annotated[str | None, _method("The point to start from.", metavar="FILE")] = None
-    nnls: Annotated[str | None, _method("exact, or gradient-projection.")] = None
-    normalize: Annotated[bool | None, _method("Solve with unit-norm columns.  [default: on]")] = (
-        None
-    )
-    option: Annotated[list[str] | None, _method("For your own function.", metavar="NAME=VALUE")] = (
-        None
-    )
-    jobs: Annotated[int | None, _method("The most cores for many signals.")] = None
-
-    def checked(self) -> dict[str, Any]:
-        """As arguments of `recover`, before any file is read."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
-        name, jobs = given.pop("algorithm"), given.pop("jobs", None)
-        given |= parse_options(given.pop("option", None))
-        if not is_custom(name):
-            name = check_name(name)
-            given = check_options(name, given)
-        return given | {
-            "algorithm": name,
-            "jobs": None if jobs is None else check_count("jobs", jobs),
-        }
-
-
 def recover(
     a_file: MatrixFile,
-    y_file: Annotated[str, typer.Argument(metavar="Y", help="One signal, or one a column.")],
-    k: Annotated[int, flag("The problem", "The most nonzeros that x may have.", "--k", "-k")],
+    y_file: Annotated[
+        str, typer.Argument(metavar="Y", help="One signal, one a column, or an image.")
+    ],
+    question: Question,
     output: Output,
     lining: Lining,
     method: Method,
     reading: Reading,
 ) -> None:
     """Find a sparse nonnegative x that explains y."""
-    options = method.checked() | {"k": check_count("k", k)}
-    named = {"A": a_file, "y": y_file, "truth": output.truth, "x0": method.x0}
-    files = {name: text for name, text in named.items() if text is not None}
-    _check_targets(output, files)
-    inputs = read_inputs(files, reading, lining)
-    _report(_solve(inputs, options), inputs, output)
+    with redirect_stdout(sys.stderr):  # a user's function may print
+        request = Request(
+            algorithm=method.algorithm, options=method.options(), **question.arguments()
+        )
+        jobs = None if method.jobs is None else check_count("jobs", method.jobs)
+        named = {
+            "A": a_file,
+            "y": y_file,
+            "truth": output.truth,
+            "x0": method.x0,
+            "weights": question.weights,
+        }
+        files = {name: text for name, text in named.items() if text is not None}
+        _check_targets(output, files)
+        inputs = read_inputs(files, reading, lining, request.skip_missing)
+        found = _solve(inputs, request, jobs)
+    _report(found, inputs, output)
 
 
 def _check_targets(output: Output, files: dict[str, str]) -> None:
@@ -97,55 +81,53 @@ def _check_targets(output: Output, files: dict[str, str]) -> None:
     paths = [Source.parse(text).path for text in files.values()]
     if output.out:
         check_target("--out", output.out, ARRAY_FORMATS, paths)
+    elif output.proportions:
+        raise InputError("--proportions changes what --out writes, so it needs --out")
     if output.plot:
         check_target("--plot", output.plot, _FIGURE_FORMATS, paths)
 
 
-def _solve(inputs: Inputs, options: dict[str, Any]) -> "Solutions":
-    from ndrt_cli.api.recover import recover as solve
+def _solve(inputs: Inputs, request: Request, jobs: int | None) -> "Solutions":
+    from ndrt_cli.api.solve import prepare
+    from ndrt_cli.common.batch import Crew
     from ndrt_cli.common.runtime import keep_freed_memory
     from ndrt_cli.report.solution import Solutions
 
     keep_freed_memory()
-    A, y, others = inputs
-    Y = y.values.astype(float, copy=False)
-    if "x0" in others:
-        options = options | {"x0": others["x0"]}
-    began, count = time.perf_counter(), Y.shape[1]
-    with (
-        progress_bar(count, "signals", delay=1.0, hidden=count == 1) as bar,
-        relayed_warnings(),
-        redirect_stdout(sys.stderr),
-    ):
-        result = solve(A.values, Y, progress=bar.update, **options)
+    A, y, others, image, account = inputs
+    labels, count = A.columns.labels, y.values.shape[1]
+    request.x0, request.weights = others.get("x0"), others.get("weights")
+    request.keep, request.exclude = (
+        columns_named(names, labels) for names in (request.keep, request.exclude)
+    )
+    with relayed_warnings():
+        solve = prepare(A.values, y.values, request, labels)
+        for line in account:
+            note(line)
+        began = time.perf_counter()
+        with progress_bar(count, "signals", delay=1.0, hidden=count == 1) as bar:
+            solved = solve(Crew(jobs, bar.update))
     seconds = time.perf_counter() - began
-    labels = A.columns.labels, y.columns.labels
-    return Solutions(result, Y, options["algorithm"], seconds, *labels, others.get("truth"))
+    return Solutions(solved, request, seconds, labels, y.columns.labels, others.get("truth"), image)
 
 
 def _report(found: "Solutions", inputs: Inputs, output: Output) -> None:
-    from ndrt_cli.files.writing import write_array
+    from ndrt_cli.files.writing import write_solution
+    from ndrt_cli.report.solution_text import describe_solutions
 
-    X = found.result.x
     try:
         if output.out:
-            write_array(output.out, X if X.shape[1] > 1 else X[:, 0], found.labels, found.signals)
+            X = found.shares if output.proportions else found.X
+            write_solution(output.out, X, found.labels, found.signals, found.image)
             note(f"Wrote x to {output.out}")
     finally:  # a full disk must not cost the answer, nor a closed pipe the file
-        print(json.dumps(found.as_json()) if output.as_json else found.as_text(), flush=True)
-    if stuck := [reason for reason in found.result.stop_reason if not reason.converged]:
-        warn(f"{len(stuck)} of {X.shape[1]} solves did not converge: {stuck[0].message}")
+        print(
+            json.dumps(found.as_json()) if output.as_json else describe_solutions(found), flush=True
+        )
+    if stuck := [r for r in found.answers.reason if not r.converged and r != StopReason.NO_DATA]:
+        warn(f"{len(stuck)} of {len(found.answers)} solves did not converge: {stuck[0].message}")
     if output.plot:
-        _draw(output.plot, inputs, found)
+        from ndrt_cli.report.fit import draw_solutions
+
+        draw_solutions(output.plot, found, inputs.A, inputs.y)
         note(f"Wrote the figure to {output.plot}")
-
-
-def _draw(path: Path, inputs: Inputs, found: "Solutions") -> None:
-    from ndrt_cli.report.fit import draw_fit, draw_shares
-
-    X = found.result.x
-    if X.shape[1] > 1:
-        draw_shares(path, X, found.labels, found.signals)
-    else:
-        truth = None if found.truth is None else found.truth[:, 0]
-        draw_fit(path, found.Y[:, 0], inputs.A.values @ X[:, 0], X[:, 0], truth, found.labels)

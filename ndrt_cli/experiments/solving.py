@@ -17,6 +17,7 @@ from ndrt_cli.common.runtime import keep_freed_memory, solve_clock
 from ndrt_cli.experiments.config import Curve
 from ndrt_cli.experiments.isolation import Isolated
 from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.method import SEARCHES
 
 _MOST_PROCESSES = 8  # that one worker keeps for isolated solvers
 _kept = threading.local()
@@ -35,13 +36,14 @@ Solve = Callable[[Curve, Array, Array, int], Answer]
 def solve(curve: Curve, program: Program | None, A: Array, y: Array, k: int) -> Answer:
     """Raises RunError if the solver fails, and TimeoutError if it passes the curve's timeout."""
     if program is None and curve.timeout is None:
-        return _prepare(None)(curve, A, y, k)
+        _prepare_process()
+        return _solve_ours(curve, A, y, k)
     processes = vars(_kept).setdefault("processes", {})
-    key = (program.name, program.sha256) if program else None
+    key = (program.name, program.sha256) if program else curve.name in SEARCHES
     if key not in processes:
         if len(processes) == _MOST_PROCESSES:
             processes.pop(next(iter(processes))).close()
-        processes[key] = Isolated(partial(_prepare, program))
+        processes[key] = Isolated(partial(_prepare, program, curve.name in SEARCHES))
     return processes[key].call((curve, A, y, k), curve.timeout)
 
 
@@ -58,19 +60,23 @@ def _check(curve: Curve, program: Program) -> Custom:
     return Custom.of(program, curve.options)
 
 
-def _prepare(program: Program | None) -> Solve:
+def _prepare(program: Program | None, searches: bool) -> Solve:
     _prepare_process()
+    if searches:  # before the timeout runs
+        _load_search()
     return partial(_solve_theirs, program.name, program.load()) if program else _solve_ours
 
 
 def _solve_ours(curve: Curve, A: Array, y: Array, k: int) -> Answer:
     """Each call of `recover` starts from the bare arrays, so no algorithm gets work for free."""
+    if curve.name in SEARCHES or k >= A.shape[1]:
+        _load_search()
     began = solve_clock()
     try:
         result = recover(A, y, k, algorithm=curve.name, **curve.options)
     except Exception as error:
         raise RunError(describe_exception(error)) from error
-    return Answer(result.x, result.iterations, result.stop_reason.value, solve_clock() - began)
+    return Answer(result.x, int(result.iterations), str(result.stop_reason), solve_clock() - began)
 
 
 def _solve_theirs(
@@ -82,6 +88,11 @@ def _solve_theirs(
     began = clock()
     x = Custom(name, function, curve.options)(*arrays, k)
     return Answer(x, 0, flaw_of(x, k) or "completed", clock() - began)
+
+
+@cache
+def _load_search() -> None:
+    recover(np.eye(2), np.ones(2), 1)
 
 
 @cache

@@ -16,6 +16,8 @@ def describe(table: Table) -> str:
     sheet = table.sheet
     rows, columns = table.values.shape
     parts = [f"{rows:,} × {columns:,}" + ", turned" * table.turned]
+    if sheet.image:
+        parts[0] = "an image of {} × {} pixels".format(*sheet.image) + f" with {rows:,} bands"
     sides = (("row labels", table.rows.keys), ("column names", table.columns.keys))
     if sources := [f"{what} from {keys[0].place}" for what, keys in sides if keys]:
         parts.append(", ".join(sources))

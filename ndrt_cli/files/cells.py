@@ -17,7 +17,8 @@ Cell = float | str  # a float was stored as a number, and is never parsed again
 NUMBER, TEXT, MISSING, EMPTY = "n", "t", "m", "e"
 
 COMPLEX = re.compile(r"\(?[\d.eE+-]*\d[ij]\)?")
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|[-?]|#n/a|#[a-z/0]+[!?]", re.I)
+_GAP = re.compile(r"|[+-]?nan|n/?a|null|none|[-?]|#n/a", re.I)
+_FAULT = re.compile(r"[+-]?(inf|infinity)|#[a-z/0]+[!?]", re.I)
 
 
 class Line(NamedTuple):
@@ -68,8 +69,12 @@ def kind_of(cell: Cell) -> str:
         return NUMBER
     if not cell:
         return EMPTY
-    stands_in = isinstance(cell, Unsaved) or _MISSING.fullmatch(cell) or COMPLEX.fullmatch(cell)
-    return MISSING if stands_in else TEXT
+    is_fault = isinstance(cell, Unsaved) or _FAULT.fullmatch(cell) or COMPLEX.fullmatch(cell)
+    return MISSING if is_fault or is_gap(cell) else TEXT
+
+
+def is_gap(text: str) -> bool:
+    return bool(_GAP.fullmatch(text))
 
 
 def spell(cell: Cell) -> str:

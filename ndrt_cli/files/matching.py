@@ -68,9 +68,25 @@ def match_solutions(A: Table, y: Table, x: Table, flag: str, column: str | None)
     return np.broadcast_to(x.values.astype(np.float64), (n, count))
 
 
+def match_weights(y: Table, weights: Table, column: str | None) -> Array:
+    """One column, or one for each signal, on the rows that y has kept."""
+    weights = _upright(weights, y.rows)
+    as_read = y.sheet.values.shape[int(y.turned)]
+    if y.rows.keys and weights.rows.keys and not weights.rows.keys[0].is_counter:
+        weights = _in_order_of(y.rows, weights, "--weights", "y")
+    elif len(weights.values) == as_read:
+        weights = weights.take_rows(y.rows.positions)
+    if weights.values.shape[1] > 1 and column is not None:
+        weights = _take_column(weights, column)
+    elif weights.values.shape[1] > 1:
+        weights = _in_order_of(y.columns, weights.transposed(), "--weights", "y").transposed()
+    weights.require_finite()
+    return weights.values
+
+
 def _upright(table: Table, wanted: Side, by_label: bool = True) -> Table:
     """Turn a table whose labels show that it lies on its side, and a single row."""
-    if table.sheet.hints.transpose:
+    if table.sheet.hints.transpose or table.sheet.image:
         return table
     rows, columns = table.values.shape
     shown = (is_turned(key.labels, table.rows.labels, table.columns.labels) for key in wanted.keys)
@@ -173,7 +189,7 @@ def _in_order_of(wanted: Side, table: Table, flag: str, owner: str) -> Table:
     wording = Wording("--no-row-labels", "keep one of each", (owner, flag))
     pairing = pair_rows(labels, table.rows.labels, None, wording)
     if pairing and pairing.of_A.size < wanted.positions.size:
-        raise InputError(f"{flag} needs a value for each column of {owner}, but {pairing.warning}")
+        raise InputError(f"{flag} needs a value for each label of {owner}, but {pairing.warning}")
     return table.take_rows(pairing.of_y) if pairing else table
 
 

@@ -12,8 +12,10 @@ from ndrt_cli.api.arrays import densify
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.files.cells import Cells
 from ndrt_cli.files.formats.detection import read_file
+from ndrt_cli.files.formats.envi import Image
 from ndrt_cli.files.headers import find_header
 from ndrt_cli.files.hints import Hints
+from ndrt_cli.files.images import unfold
 from ndrt_cli.files.sheet import Sheet, sheet_of_array, sheet_of_cells
 from ndrt_cli.files.table import Table, to_table
 
@@ -67,13 +69,25 @@ def _open(source: Source, hints: Hints, other: Sheet | None) -> Sheet:
         try:
             content = read_file(source.path, source.name, hints)
             if not isinstance(content, Cells):
-                return sheet_of_array(str(source), _check(content, hints), hints)
+                return _sheet_of(source, content, hints, other)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each library has its own ways to fail on a broken file
             cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
             raise InputError(cause) from error
         return sheet_of_cells(str(source), content, hints)
+
+
+def _sheet_of(source: Source, content: Any, hints: Hints, other: Sheet | None) -> Sheet:
+    values, bands = content if isinstance(content, Image) else (content, None)
+    values, image = _check(values, hints), None
+    if values.ndim == 3:
+        values, image = unfold(
+            values, other.values.shape[0] if other and hints.name == "y" else None
+        )
+    sheet = sheet_of_array(str(source), values, hints)
+    bands = bands and bands[sheet.origin[0] - 1 :][: sheet.values.shape[0]]
+    return replace(sheet, image=image, bands=bands, from_matlab=".mat" in source.path.name.lower())
 
 
 @contextmanager
@@ -88,12 +102,12 @@ def _naming(source: Source) -> Iterator[None]:
 
 
 def _check(values: Any, hints: Hints) -> Any:
-    """The values in two dimensions. Only A stays sparse."""
+    """The values in two dimensions, or three for an image. Only A stays sparse."""
     if values.dtype.kind == "c":
         raise InputError("it holds complex numbers; only real ones will do")
     if values.dtype.kind not in "biuf":
         raise InputError(f"it holds {values.dtype.name} values, not numbers")
-    if 0 in values.shape or values.ndim > 2 or (hints.name == "A" and values.ndim < 2):
+    if 0 in values.shape or values.ndim > 3 or (hints.name == "A" and values.ndim != 2):
         raise InputError(f"an array of shape {values.shape} cannot serve as {hints.name}")
     if sparse.issparse(values):
         if hasattr(values, "check_format"):

@@ -13,7 +13,7 @@ from scipy import sparse
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.limits import require_memory
 from ndrt_cli.files.block import Block, find_block
-from ndrt_cli.files.cells import COMPLEX, EMPTY, NUMBER, TEXT, Cells, Line, Unsaved, spell
+from ndrt_cli.files.cells import COMPLEX, EMPTY, NUMBER, TEXT, Cells, Line, Unsaved, is_gap, spell
 from ndrt_cli.files.hints import Hints
 from ndrt_cli.files.numbers import find_decimal, is_number, to_float
 from ndrt_cli.solvers.linalg.vectors import Array
@@ -30,6 +30,9 @@ class Sheet:
     below: list[Line] = field(default_factory=list)
     header: Line | None = None
     origin: tuple[int, int] = (1, 1)  # the file's row and column of values[0, 0]
+    image: tuple[int, int] | None = None  # the columns are its pixels, row by row
+    bands: list[str] | None = None  # the labels that an image gives its rows
+    from_matlab: bool = False
 
     @property
     def width(self) -> int:
@@ -71,9 +74,18 @@ class Sheet:
         header = Line.of(row, cells)
         return replace(self, values=self.values[1:], header=header, origin=(row + 1, column))
 
+    def is_gap(self, i: int, j: int) -> bool:
+        """Whether a cell is empty or marked as missing, and not merely spoilt."""
+        if not self.source:
+            return bool(np.isnan(self.values[i, j]))
+        cell = self.body[i].cells[j]
+        return isinstance(cell, str) and not isinstance(cell, Unsaved) and is_gap(cell)
+
     def fault(self, i: int, j: int) -> str:
         """Where a cell that is no finite number stands, and what it holds instead."""
         place = f"row {self.row_number(i)}, column {self.origin[1] + j}"
+        if self.image:
+            place = f"band {self.row_number(i)} of pixel {divmod(j, self.image[1])}"
         if not self.source:
             return f"{place} is {self.values[i, j]}, not a finite number"
         cell = self.body[i].cells[j]

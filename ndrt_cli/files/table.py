@@ -49,6 +49,7 @@ class Table:
     left_out: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     turned: bool = False
+    gaps_allowed: bool = False  # empty cells and NaN are missing values, and no faults
 
     def transposed(self) -> "Table":
         turned = not self.turned
@@ -66,23 +67,38 @@ class Table:
         return self.transposed().take_rows(chosen).transposed()
 
     def require_finite(self) -> None:
-        if sparse.issparse(self.values) or np.isfinite(self.values).all():
+        if sparse.issparse(self.values):
             return
-        i, j = np.argwhere(~np.isfinite(self.values))[0]
-        place = int(self.rows.positions[i]), int(self.columns.positions[j])
-        row, column = place[::-1] if self.turned else place
+        with np.errstate(all="ignore"):
+            suspects = np.flatnonzero(~np.isfinite(self.values.sum(axis=1, dtype=np.float64)))
+        for i in suspects:
+            for j in np.flatnonzero(
+                np.isinf(self.values[i]) if self._are_all_gaps else ~np.isfinite(self.values[i])
+            ):
+                place = int(self.rows.positions[i]), int(self.columns.positions[j])
+                row, column = place[::-1] if self.turned else place
+                if not (self.gaps_allowed and self.sheet.is_gap(row, column)):
+                    raise self._refusal(row, column)
+
+    @property
+    def _are_all_gaps(self) -> bool:
+        return self.gaps_allowed and not self.sheet.source
+
+    def _refusal(self, row: int, column: int) -> InputError:
         sheet, advice = self.sheet, ""
         if sheet.source and not isinstance(sheet.body[row].cells[column], Unsaved):
             role = f"--role {sheet.hints.name}:{sheet.origin[1] + column}=note"
             advice = f". Correct it, or leave it out with {sheet.hints.rows_flag} or {role}"
-        raise InputError(f"{sheet.path}: {sheet.fault(row, column)}{advice}")
+        if sheet.is_gap(row, column) and sheet.hints.name in ("A", "y"):
+            advice += ". --skip-missing leaves out all such cells"
+        return InputError(f"{sheet.path}: {sheet.fault(row, column)}{advice}")
 
 
 def to_table(sheet: Sheet, other: Sheet | None) -> Table:
     """`other` is the file that this one is to be lined up with, which serves as evidence."""
     roles = find_roles(sheet, other)
-    data = [j for j, role in enumerate(roles) if role == Role.DATA]
-    if not data or not sheet.values.shape[0]:
+    data = np.flatnonzero([role == Role.DATA for role in roles])
+    if not data.size or not sheet.values.shape[0]:
         raise InputError("it holds labels but no numbers")
     keys = [
         Key(sheet.column_name(j), sheet.texts(j), wanted == Role.COUNTER)
@@ -90,6 +106,8 @@ def to_table(sheet: Sheet, other: Sheet | None) -> Table:
         for j, role in enumerate(roles)
         if role == wanted
     ]
+    if sheet.bands and not keys:
+        keys = [Key("its 'wavelength'", sheet.bands)]
     names = [Key(f"row {sheet.header.number}", sheet.header.texts)] if sheet.header else []
     notes = [sheet.column_name(j) for j, role in enumerate(roles) if role == Role.NOTE]
     left_out = [f"{name} (a note)" for name in notes] + _lines_left_out(sheet)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.io import savemat
@@ -10,9 +11,10 @@ from scipy.io import savemat
 from ndrt_cli.common.atomic import csv_text, prepare_folder, replacing, write_text
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.labels import for_csv
+from ndrt_cli.common.limits import require_memory
 from ndrt_cli.solvers.linalg.vectors import Array
 
-ARRAY_FORMATS = (".npy", ".csv", ".tsv", ".mat")
+ARRAY_FORMATS = (".npy", ".csv", ".tsv", ".mat", ".npz")
 
 
 def check_target(flag: str, path: Path, formats: Collection[str], inputs: Iterable[Path]) -> None:
@@ -40,6 +42,30 @@ def holds_other_than(path: Path, array: Array) -> bool:
         return True
 
 
+def write_solution(
+    path: Path,
+    X: Any,
+    row_labels: list[str] | None,
+    column_labels: list[str] | None,
+    image: tuple[int, int] | None,
+) -> None:
+    """X is sparse, with one signal a column, and stays so only in an .npz file."""
+    if path.suffix.lower() == ".npz":
+        named = {"row_labels": row_labels, "column_labels": column_labels, "image": image}
+        parts: dict[str, Any] = {key: value for key, value in named.items() if value}
+        parts |= {key: getattr(X, key) for key in ("data", "indices", "indptr", "shape")}
+        with replacing(path) as file:  # as scipy.sparse.save_npz does, with the labels beside
+            np.savez(file, format=b"csc", _is_array=True, **parts)
+        return
+    n, count = X.shape
+    require_memory(16 * n * count, f"x of shape {X.shape}, in another format than .npz,")
+    x = X.T.toarray()
+    if image and path.suffix.lower() in (".npy", ".mat"):
+        write_array(path, x.reshape(*image, n), row_labels)
+    else:
+        write_array(path, x.T if count > 1 else x[0], row_labels, column_labels)
+
+
 def write_array(
     path: Path,
     x: Array,
@@ -57,7 +83,7 @@ def write_array(
         else:
             named = {"row_labels": row_labels, "column_labels": column_labels}
             cells = {key: np.array(labels, dtype=object) for key, labels in named.items() if labels}
-            savemat(file, {"x": table, **cells}, oned_as="column")
+            savemat(file, {"x": x if x.ndim == 3 else table, **cells}, oned_as="column")
 
 
 def _with_labels(

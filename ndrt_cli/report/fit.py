@@ -1,58 +1,138 @@
-"""The figure of `ndrt recover --plot`."""
+"""The figures of `ndrt recover --plot`."""
 
+import math
 from pathlib import Path
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ndrt_cli.api.pairing import keys_of
+from ndrt_cli.files.table import Table
+from ndrt_cli.report.solution import Solutions
 from ndrt_cli.report.style import LOOKS, figure_to, short
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.result import StopReason
 
-_MOST_LABELS = 40
+_MOST_LABELS, _MOST_COLOURS, _MOST_MAPS, _MOST_BARS = 50, 17, 11, 400
+_ROW_TICKS = 24
 _COLOUR = LOOKS["ndrtp"][0]
 
 
-def draw_fit(
-    path: Path, y: Array, fitted: Array, x: Array, truth: Array | None, labels: list[str] | None
-) -> None:
+def draw_solutions(path: Path, found: Solutions, A: Table, y: Table) -> None:
+    if found.image:
+        _draw_maps(path, found, found.image)
+    elif len(found.answers) > 1:
+        _draw_bars(path, found)
+    else:
+        _draw_fit(path, found, A, y)
+
+
+def _draw_fit(path: Path, found: Solutions, A: Table, y: Table) -> None:
     """One signal: the entries of x, y with its fit, and the residual."""
-    with figure_to(path, size=(7.5, 7)) as figure:
+    x, measured = found.answers.x(0, found.solved.n), y.values[:, 0]
+    fitted = A.values @ x + found.answers.intercept[0]
+    with figure_to(path, size=(7.5, 7.5)) as figure:
         top, middle, bottom = figure.subplots(3, height_ratios=(3, 3, 1.5))
-        _draw_entries(top, x, truth, labels)
-        middle.plot(y, color="0.6", linewidth=2, label="y")
-        middle.plot(fitted, color=_COLOUR, linewidth=0.8, label="Ax")
+        top.set_title(short(found.signals[0] if found.signals else Path(y.sheet.path).name, 60))
+        _draw_entries(top, x, found)
+        bottom.sharex(middle)
+        across = _lay_out_rows(bottom, y if y.rows.keys else A)
+        order = np.argsort(across, kind="stable")
+        middle.plot(across[order], measured[order], color="0.6", linewidth=2, label="y")
+        middle.plot(across[order], fitted[order], color=_COLOUR, linewidth=0.8, label="Fit")
         middle.set_ylabel("Measurement")
-        bottom.plot(y - fitted, color="0.3", linewidth=0.8)
-        bottom.set(xlabel="Row of A", ylabel="y − Ax")
+        middle.tick_params(labelbottom=False)
+        bottom.plot(across[order], (measured - fitted)[order], color="0.3", linewidth=0.8)
+        bottom.set_ylabel("y − fit")
         for axes in (top, middle):
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def draw_shares(path: Path, X: Array, labels: list[str] | None, signals: list[str] | None) -> None:
-    """Many signals: each one's x as shares of its sum, for the columns of A that matter most."""
-    totals = X.sum(axis=0)
-    shares = X / np.where(totals > 0, totals, 1.0)
-    count = np.clip(np.count_nonzero(shares.any(axis=1)), 1, _MOST_LABELS)
-    shown = np.sort(np.argsort(-shares.sum(axis=1), kind="stable")[:count])
-    with figure_to(path, size=(7.5, 2.5 + 0.16 * count)) as figure:
-        axes = figure.subplots()
-        image = axes.imshow(shares[shown], cmap="Blues", aspect="auto", vmin=0, vmax=1)
-        figure.colorbar(image, label="Share of the signal's x")
-        axes.set_yticks(range(count), [short(labels[i]) if labels else str(i) for i in shown])
-        if signals and len(signals) <= _MOST_LABELS:
-            axes.set_xticks(range(len(signals)), map(short, signals), rotation=90)
-        axes.set(xlabel="Column of y", ylabel="Column of A")
-        axes.grid(False)
+def _lay_out_rows(axes: Axes, table: Table) -> Any:
+    """Where each row stands: at its wavelength, or else in turn, under some of the labels."""
+    labels, places = table.rows.labels, np.arange(table.values.shape[0])
+    heading = table.rows.keys[0].place.partition("'")[2].partition("'")[0] if labels else ""
+    axes.set_xlabel(short(heading) or "Row of A")
+    if not labels:
+        return places
+    if all(isinstance(key, int | float) for key in keys_of(labels)):
+        axis = np.array(keys_of(labels), dtype=float)
+        if max((np.diff(axis) > 0).mean(), (np.diff(axis) < 0).mean()) > 0.9:
+            return axis
+    shown = places[:: math.ceil(places.size / _ROW_TICKS)]
+    axes.set_xticks(shown, [short(labels[i], 14) for i in shown], rotation=90, fontsize="small")
+    return places
 
 
-def _draw_entries(axes: Axes, x: Array, truth: Array | None, labels: list[str] | None) -> None:
-    shown = np.flatnonzero(x if truth is None else np.abs(x) + np.abs(truth))
-    places = shown
-    if labels and shown.size <= _MOST_LABELS:
+def _draw_entries(axes: Axes, x: Any, found: Solutions) -> None:
+    truth, posterior = (
+        None if found.truth is None else found.truth[:, 0],
+        found.answers.posterior[0],
+    )
+    places = shown = np.flatnonzero(x if truth is None else np.abs(x) + np.abs(truth))
+    if found.labels and shown.size <= _MOST_LABELS:
         places = np.arange(shown.size)
-        axes.set_xticks(places, [short(labels[j], 20) for j in shown], rotation=45, ha="right")
+        axes.set_xticks(
+            places, [short(found.name(int(j)), 20) for j in shown], rotation=45, ha="right"
+        )
     axes.vlines(places, 0, x[shown], color=_COLOUR, linewidth=0.8)
+    if posterior is not None:
+        ends = posterior.low[shown], posterior.high[shown]
+        axes.vlines(places, *ends, color=_COLOUR, alpha=0.25, linewidth=7, label="95% interval")
     axes.plot(places, x[shown], "o", color=_COLOUR, label="Recovered")
     if truth is not None:
         axes.plot(places, truth[shown], "o", color="0.2", mfc="none", markersize=7, label="True")
     axes.set(xlabel="Column of A", ylabel="x")
+
+
+def _draw_bars(path: Path, found: Solutions) -> None:
+    """Many signals: each x as stacked shares. Beyond a few hundred, an even sample of them."""
+    count = len(found.answers)
+    shown = np.arange(count)[:: math.ceil(count / _MOST_BARS)]
+    main, shares = found.main_columns(_MOST_COLOURS), found.shares[:, shown].tocsr()
+    pairs: Any = mpl.colormaps["tab20"](np.delete(np.arange(20), [14, 15]))  # grey is for the rest
+    layers = [(short(found.name(j), 20), shares[[j]].toarray()[0]) for j in main]
+    colours = [*np.concatenate([pairs[::2], pairs[1::2]])[: len(main)], "0.8"]
+    if (rest := shares.sum(axis=0) - sum(values for _, values in layers)).max() > 1e-9:
+        layers.append(("Others", rest))
+    with figure_to(path, size=(min(max(7.5, 2.5 + 0.2 * shown.size), 12), 5)) as figure:
+        axes, base = figure.subplots(), np.zeros(shown.size)
+        is_named = count <= _MOST_LABELS
+        width = 0.85 if is_named else shown[1] - shown[0]
+        bars = []
+        for (_, values), colour in zip(layers, colours, strict=False):
+            bars.append(axes.bar(shown, values, width, bottom=base, color=colour))
+            base = base + values
+        if is_named:
+            axes.set_xticks(shown, [short(found.signal_name(j), 20) for j in shown], rotation=90)
+        axes.set(xlabel="Signal", ylabel="Share of x", ylim=(0, 1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(False)
+        names = [name for name, _ in layers]
+        axes.legend(bars[::-1], names[::-1], loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _draw_maps(path: Path, found: Solutions, shape: tuple[int, int]) -> None:
+    """An image: a map for each main column, and one of the residual. Grey pixels had no data."""
+    answers, rows = found.answers, found.X.tocsr()
+    maps = [
+        (short(found.name(j), 24), rows[[j]].toarray()[0]) for j in found.main_columns(_MOST_MAPS)
+    ]
+    maps = [(name if found.labels else f"Column {name}", values) for name, values in maps]
+    maps.append(("Residual / ‖y‖", answers.residual / np.where(answers.size, answers.size, 1)))
+    across, aspect = min(len(maps), 4), np.clip(shape[0] / shape[1], 0.4, 2)
+    down = math.ceil(len(maps) / across)
+    with figure_to(path, size=(2.9 * across, (0.4 + 2.1 * aspect) * down)) as figure:
+        for i, (title, values) in enumerate(maps, start=1):
+            axes = figure.add_subplot(down, across, i)
+            colours = mpl.colormaps["magma" if i == len(maps) else "viridis"].with_extremes(
+                bad="0.8"
+            )
+            pixels = np.where(answers.reason == StopReason.NO_DATA, np.nan, values).reshape(shape)
+            figure.colorbar(axes.imshow(pixels, cmap=colours, vmin=0), shrink=0.8)
+            axes.set_title(title)
+            axes.grid(False)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(4, integer=True))

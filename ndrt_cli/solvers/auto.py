@@ -1,64 +1,74 @@
-"""The default: try cheap methods first, and stronger ones while y is not explained."""
+"""The default's rule: which methods to try, by what A and the fits so far show."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ndrt_cli.solvers.algorithms.swap import best_fits
+from ndrt_cli.solvers.linalg.matrix import Matrix
 from ndrt_cli.solvers.linalg.vectors import norm
-from ndrt_cli.solvers.loop import Outcome, run
+from ndrt_cli.solvers.loop import Outcome
+from ndrt_cli.solvers.method import Method
+from ndrt_cli.solvers.plan import Plan
 from ndrt_cli.solvers.problem import Problem
-from ndrt_cli.solvers.registry import UNTIL_DONE, solve
-from ndrt_cli.solvers.result import StopReason
-from ndrt_cli.solvers.search.local_search import LocalSearch
+from ndrt_cli.solvers.registry import solve
+from ndrt_cli.solvers.searching import is_coherent, plan_for
 
 _AGREEMENT = 0.05  # the distance between two answers, relative to their size
 _TIE = 1e-12
-
-# Bounds on effort, as products of the sizes
-_SWAP_IS_CHEAP = 2 * 10**6  # k·m·n
-_SWAP_IS_AFFORDABLE = 10**8  # k·m·n
-_FULL_NNLS_IS_AFFORDABLE = 10**9  # min(m, n)·m·n
-_EXCHANGES_ARE_AFFORDABLE = 4 * 10**6  # k·n
+_PATIENCE = 3  # iterations without progress after which a quick method is dropped
+_SMALL = 3 * 10**7  # min(m, n)·m·n, below which the search costs less than a call from Python
 
 
-def auto(problem: Problem, max_iter: int | None = None) -> Outcome:
-    """The best outcome among the methods tried. `max_iter` limits each of them."""
+def searches_first(A: Matrix, k: int) -> bool:
+    """Thresholding is quickest on a large A with unlike columns, and the search on all others."""
+    is_small = min(A.m, A.n) * A.m * A.n <= _SMALL
+    return A.can_copy() and (is_small or k >= min(A.m, A.n) or is_coherent(A))
+
+
+def search_suffices(A: Matrix, k: int) -> bool:
+    """Whether the other methods have nothing to add where the search has proved nothing."""
+    return k >= min(A.m, A.n) or (8 * k <= A.m and is_coherent(A))
+
+
+def pursue(problem: Problem, method: Method, deadline: float) -> tuple[Outcome, bool]:
+    """The best outcome of the methods for a random-like A, and whether two of them agreed."""
     tried: list[Outcome] = []
-    for outcome in _attempts(problem, max_iter, tried):
-        if problem.is_explained_by(outcome.best):
-            return outcome
+    for outcome in _attempts(problem, method.max_iter, tried):
         tried.append(outcome)
-    winner = _best(tried)
-    if max_iter and winner.stop_reason == StopReason.MAX_ITER:
-        return winner
-    return winner._replace(stop_reason=StopReason.COMPLETED)
+        if problem.is_explained_by(outcome.best) or time.monotonic() > deadline:
+            break
+    least = min(outcome.best.residual_norm for outcome in tried)
+    winner = next(o for o in tried if o.best.residual_norm <= least * (1 + _TIE))
+    return winner, len(tried) > 1 and _agree(tried[0], tried[1])
+
+
+def plan_after(A: Matrix, method: Method, agreed: bool) -> Plan:
+    """The search that follows `pursue`. NNLS on all columns of a wide A tells little here."""
+    plan = plan_for(A, method)
+    if searches_first(A, method.k):
+        return replace(plan, relax=False, greedy=False, proof_work=0.0)
+    relax = A.m >= A.n or method.k >= A.m
+    return replace(plan, relax=relax, greedy=not agreed, proof_work=plan.proof_work * relax)
 
 
 def _attempts(problem: Problem, max_iter: int | None, tried: list[Outcome]) -> Iterator[Outcome]:
-    """The rule. The caller adds each outcome to `tried` before it asks for the next."""
-    m, n, k = problem.A.m, problem.A.n, problem.k
-    if k >= m or (8 * k <= m and k * m * n <= _SWAP_IS_CHEAP):
-        yield solve("nnls" if k >= m else "swap", problem, max_iter)
+    """The caller adds each outcome to `tried` before it asks for the next."""
+    yield solve("rhtp", problem, max_iter, _PATIENCE)
+    if _is_crowded(problem):
+        yield solve("vamp", problem, max_iter)
         yield solve("ndrtp", problem, max_iter)
         return
-
-    yield (first := solve("rhtp", problem, max_iter))
-    yield (second := solve("ndrtp", problem, max_iter))
-    # Where two different directions lead to one place, what is left of y is taken for noise.
-    agreed = norm(first.best.x - second.best.x) < _AGREEMENT * norm(second.best.x)
-    if not agreed:
+    yield solve("ndrtp", problem, max_iter)
+    if not _agree(tried[0], tried[1]):
         yield solve("vamp", problem, max_iter)
 
-    best = _best(tried).best
-    affordable = k * m * n <= _SWAP_IS_AFFORDABLE and min(m, n) * m * n <= _FULL_NNLS_IS_AFFORDABLE
-    if affordable and not agreed:
-        yield solve("swap", replace(problem, x0=best.x), max_iter)
-    elif k * max(m, n) <= _EXCHANGES_ARE_AFFORDABLE:
-        supports = LocalSearch(problem).explore(best.support, escape=not agreed)
-        yield run("swap", best_fits(problem, supports), problem, max_iter or UNTIL_DONE)
+
+def _agree(one: Outcome, other: Outcome) -> bool:
+    """Where two different methods lead to one place, what is left of y is taken for noise."""
+    return norm(one.best.x - other.best.x) < _AGREEMENT * norm(other.best.x)
 
 
-def _best(outcomes: list[Outcome]) -> Outcome:
-    """The earliest of those with the least residual."""
-    least = min(outcome.best.residual_norm for outcome in outcomes)
-    return next(o for o in outcomes if o.best.residual_norm <= least * (1 + _TIE))
+def _is_crowded(problem: Problem) -> bool:
+    """Whether k is beyond where NDRTP mostly succeeds, by a line under its phase transition."""
+    m, n = problem.A.m, problem.A.n
+    return problem.k / m > 0.3 + 0.7 * m / n

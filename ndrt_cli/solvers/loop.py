@@ -9,6 +9,7 @@ from ndrt_cli.solvers.problem import Iterate, Iterates, Problem
 from ndrt_cli.solvers.result import StopReason
 
 _BLOW_UP = 1e12  # times the starting residual
+_PROGRESS = 0.95  # a residual below this share of the best is progress
 _LONGEST_CYCLE = 50
 
 
@@ -19,8 +20,11 @@ class Outcome(NamedTuple):
     algorithm: str
 
 
-def run(name: str, iterates: Iterates, problem: Problem, max_iter: int) -> Outcome:
-    """Follow `iterates` until a stopping rule holds, and keep the feasible point that fits best."""
+def run(name: str, iterates: Iterates, problem: Problem, max_iter: int, patience: int) -> Outcome:
+    """Follow `iterates` until a stopping rule holds, and keep the feasible point that fits best.
+
+    After `patience` iterations without progress, the run counts as stalled.
+    """
     best, start = problem.zero, problem.start
     ceiling = _BLOW_UP * max(best.residual_norm, start.residual_norm)
     if start.residual_norm < best.residual_norm and _is_feasible(start.x, problem.k):
@@ -29,7 +33,7 @@ def run(name: str, iterates: Iterates, problem: Problem, max_iter: int) -> Outco
     if least <= goal:
         return Outcome(best, 0, StopReason.RESIDUAL, name)
 
-    history = _History(start.x, problem.tol)
+    history, progressed = _History(start.x, problem.tol), 0
     for iteration in range(1, max_iter + 1):
         try:
             point = next(iterates)
@@ -40,10 +44,14 @@ def run(name: str, iterates: Iterates, problem: Problem, max_iter: int) -> Outco
         residual = point.residual_norm
         if not residual < ceiling:
             return Outcome(best, iteration, StopReason.DIVERGED, name)
+        if residual < _PROGRESS * least:
+            progressed = iteration
         if residual < least:
             best, least = point, residual
         if reason := StopReason.RESIDUAL if residual <= goal else history.add(point.x, residual):
             return Outcome(best, iteration, reason, name)
+        if iteration - progressed >= patience:
+            return Outcome(best, iteration, StopReason.STATIONARY, name)
     return Outcome(best, max_iter, StopReason.MAX_ITER, name)
 
 

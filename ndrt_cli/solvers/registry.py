@@ -1,4 +1,4 @@
-"""The algorithms by name. A line here puts one in `recover`, `sweep`, the help and the tests."""
+"""The generators by name. A line here puts one in `recover`, `sweep`, the help and the tests."""
 
 import inspect
 from collections.abc import Callable
@@ -14,7 +14,6 @@ from ndrt_cli.solvers.algorithms.nnomp import nnomp
 from ndrt_cli.solvers.algorithms.nnsp import nnsp
 from ndrt_cli.solvers.algorithms.rht import rht
 from ndrt_cli.solvers.algorithms.rhtp import rhtp
-from ndrt_cli.solvers.algorithms.swap import swap
 from ndrt_cli.solvers.algorithms.vamp import vamp
 from ndrt_cli.solvers.loop import Outcome, run
 from ndrt_cli.solvers.problem import Iterates, Problem
@@ -45,14 +44,19 @@ ALGORITHMS = {
     "ndrt": Algorithm(ndrt),
     "ndrtp": Algorithm(ndrtp, max_iter=50),
     "vamp": Algorithm(vamp, max_iter=UNTIL_DONE, takes_x0=False),
-    "swap": Algorithm(swap, max_iter=UNTIL_DONE),
     "nnls": Algorithm(full_nnls, max_iter=UNTIL_DONE, takes_x0=False),
     "l1": Algorithm(l1, max_iter=UNTIL_DONE, takes_x0=False),
 }
 
 
-def solve(name: str, problem: Problem, max_iter: int | None = None, **options: Any) -> Outcome:
+def solve(
+    name: str,
+    problem: Problem,
+    max_iter: int | None = None,
+    patience: int = UNTIL_DONE,
+    **options: Any,
+) -> Outcome:
     """Run a registered algorithm."""
     algorithm = ALGORITHMS[name]
     limit = max_iter or algorithm.max_iter or problem.A.m
-    return run(name, algorithm.iterates(problem, **options), problem, limit)
+    return run(name, algorithm.iterates(problem, **options), problem, limit, patience)

@@ -1,10 +1,10 @@
 """What `recover` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask
 
 
 class StopReason(StrEnum):
@@ -16,6 +16,8 @@ class StopReason(StrEnum):
     MAX_ITER = "max_iter"
     CYCLE = "cycle"
     DIVERGED = "diverged"
+    TIME_LIMIT = "time_limit"
+    NO_DATA = "no_data"
 
     @property
     def converged(self) -> bool:
@@ -34,6 +36,8 @@ _MESSAGES = {
     StopReason.MAX_ITER: "the iteration limit was reached; raise max_iter or use auto",
     StopReason.CYCLE: "the iterates repeat; use a smaller step or auto",
     StopReason.DIVERGED: "the iterates blew up; use a smaller step, normalize or auto",
+    StopReason.TIME_LIMIT: "the time ran out before the proof was finished; raise time_limit",
+    StopReason.NO_DATA: "no row of this signal is left to fit",
 }
 
 
@@ -42,22 +46,53 @@ class Result:
     """The best point that a run visited.
 
     With a 2-D y, `x` is n × p and the other fields have one entry a column: a list for
-    `support`, `stop_reason` and `algorithm`, and an array for the rest.
+    `support`, `stop_reason` and `algorithm`, and an array for the rest. With an h × w × m image,
+    `x` is h × w × n, the arrays are h × w, and the lists are nested.
 
     Attributes:
         x: Finite and nonnegative float64, with at most k nonzeros.
         support: The positions of the nonzeros, ascending from 0.
-        residual_norm: ‖y − Ax‖ in the caller's units.
+        residual_norm: ‖y − Ax‖ in the caller's units: weighted, and over the rows in use.
         iterations: How many iterations ran.
         stop_reason: A `StopReason`.
-        converged: False if the run hit its limit, cycled or diverged.
+        converged: False if the run hit a limit, cycled, diverged or had no data.
         algorithm: The method that gave this answer; under "auto", the one that won.
+        optimal: It is proved that no allowed x has a residual below this one's by more than 10⁻⁶
+            of it, or by tol·‖y‖ if that is more.
+        lower_bound: No allowed x has a residual below this. 0 when nothing is known.
+        k: As given, or as chosen.
+        intercept: 0 unless asked for.
+        deviance: Under the Poisson loss.
+        probability: With `uncertainty`, each entry's chance of being nonzero, shaped like x.
+        low: With `uncertainty`, the lower end of each entry's 95% interval.
+        high: And its upper end.
     """
 
     x: Array
-    support: Any
-    residual_norm: Any
-    iterations: Any
-    stop_reason: Any
-    converged: Any
-    algorithm: Any
+    support: Indices | list[Indices] | list[list[Indices]]
+    residual_norm: float | Array
+    iterations: int | Indices
+    stop_reason: StopReason | list[StopReason] | list[list[StopReason]]
+    converged: bool | Mask
+    algorithm: str | list[str] | list[list[str]]
+    optimal: bool | Mask = False
+    lower_bound: float | Array = 0.0
+    k: int | Indices | None = None
+    intercept: float | Array = 0.0
+    deviance: float | Array | None = None
+    probability: Array | None = None
+    low: Array | None = None
+    high: Array | None = None
+    _labels: tuple[Any, Any] = field(default=(None, None), repr=False)
+
+    def to_pandas(self) -> Any:
+        """x as a Series or a DataFrame, under the labels of A's columns and of y's."""
+        import pandas as pd
+
+        columns, signals = self._labels
+        if self.x.ndim == 1:
+            return pd.Series(self.x, columns, name=signals)
+        if self.x.ndim == 2:
+            return pd.DataFrame(self.x, columns, signals)
+        pixels = pd.MultiIndex.from_product(map(range, self.x.shape[:2]))
+        return pd.DataFrame(self.x.reshape(len(pixels), -1).T, columns, pixels)

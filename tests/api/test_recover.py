@@ -10,8 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import ndrt_cli
 from ndrt_cli import recover
-from ndrt_cli.api import batch
-from ndrt_cli.common import workers
+from ndrt_cli.common import batch, workers
 from tests import literal
 from tests.problems import assert_contract, gaussian
 

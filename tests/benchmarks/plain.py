@@ -12,7 +12,7 @@ from ndrt_cli.api.options import DEFAULT_TOL
 from ndrt_cli.experiments.instances import draw
 from ndrt_cli.solvers.loop import run
 from ndrt_cli.solvers.problem import Iterate, Problem
-from ndrt_cli.solvers.registry import ALGORITHMS
+from ndrt_cli.solvers.registry import ALGORITHMS, UNTIL_DONE
 from tests import literal
 from tests.benchmarks.common import row, table, timed
 
@@ -32,7 +32,7 @@ def plain(name, A, problem):
             yield Iterate(x, r)
         return StopReason.COMPLETED
 
-    return run(name, iterates(), problem, ALGORITHMS[name].max_iter or len(A)).best.x
+    return run(name, iterates(), problem, ALGORITHMS[name].max_iter or len(A), UNTIL_DONE).best.x
 
 
 def compare(name, k):

@@ -1,5 +1,7 @@
 """Read files as the command does, without starting a process."""
 
+import sys
+
 import numpy as np
 
 from ndrt_cli.cli.inputs import Reading
@@ -16,7 +18,9 @@ def read_one(path, name="A", length=None, **hints):
 
 def read_both(A, y, column=None, match=None, repeats=None, **flags):
     files = {"A": str(A), "y": str(y)}
-    return read_inputs(files, Reading(**flags), Lining(column, match, repeats))[:2]
+    inputs = read_inputs(files, Reading(**flags), Lining(column, match, repeats))
+    print(*inputs.account, sep="\n", file=sys.stderr)
+    return inputs[:2]
 
 
 def cause_of(error, path):

@@ -107,7 +107,7 @@ REFUSED = {
     "objects.npz": (lambda path: np.savez(path, A=VALUES.astype(object)), "pickled"),
     "pickle.npy": (lambda path: path.write_bytes(pickle.dumps(VALUES)), "pickle"),
     "words.npy": (lambda path: np.save(path, [["a"]]), "not numbers"),
-    "cube.npy": (lambda path: np.save(path, np.ones((2, 2, 2))), r"\(2, 2, 2\)"),
+    "cube.npy": (lambda path: np.save(path, np.ones((2, 2, 2))), r"\(2, 2, 2\) cannot serve as A"),
     "nan.npy": (lambda path: np.save(path, [[1, np.nan]]), "row 1, column 2 is nan"),
     "empty.mat": (lambda path: path.touch(), "empty"),
     "missing.csv": (lambda path: None, "No such file"),

@@ -9,9 +9,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
 from ndrt_cli import SparseNonnegativeRegressor, recover
-from ndrt_cli.api.arrays import as_matrix
 from ndrt_cli.solvers.fits.prior import SpikeAndSlab
-from ndrt_cli.solvers.search.tableau import Tableau
 from tests.dictionaries import cosmic, exhaustive_residuals, mixtures, usgs
 from tests.problems import gaussian, needs_data, peaks, with_condition
 
@@ -53,20 +51,6 @@ def test_the_posterior_agrees_with_quadrature():
         )
 
 
-def test_the_tableau_prices_exchanges_like_a_new_fit():
-    A, y, _ = gaussian(20, 12, 4, noise=0.5)
-    tableau = Tableau.of(as_matrix(A, False), y, np.array([0, 5, 2])).add(7).drop(1).add(9)
-    assert list(tableau.support) == [0, 2, 7, 9]
-    gains, compared = tableau.exchange_gains(), 0
-    for i, j in ((i, j) for i in range(4) for j in (1, 3, 4, 5, 6)):
-        w, (misfit,), *_ = np.linalg.lstsq(A[:, np.where(np.arange(4) == i, j, tableau.support)], y)
-        np.testing.assert_allclose(tableau.exchanged_weights(np.array([i]), np.array([j]))[0], w)
-        if w[i] > 0:
-            assert gains[i, j] == pytest.approx(tableau.misfit - misfit)
-            compared += 1
-    assert compared
-
-
 @pytest.mark.parametrize("algorithm", ["swap", "auto"])
 def test_the_optimum_on_a_coherent_dictionary(algorithm):
     A = peaks(50, 30, 0.08)
@@ -85,7 +69,7 @@ def test_auto_is_deterministic_and_never_worse_than_ndrtp(A, k):
 
 
 def test_auto_stops_at_the_first_method_that_explains_y():
-    A, y, _ = gaussian(200, 600, 30)
+    A, y, _ = gaussian(300, 900, 30)
     result = recover(A, y, 30)
     assert (result.algorithm, result.stop_reason) == ("rhtp", "residual")
 

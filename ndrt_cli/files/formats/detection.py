@@ -5,7 +5,16 @@ from typing import Any, BinaryIO
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.limits import require_memory
-from ndrt_cli.files.formats import excel, gct, hdf5, matlab, matrix_market, numpy_files, octave
+from ndrt_cli.files.formats import (
+    envi,
+    excel,
+    gct,
+    hdf5,
+    matlab,
+    matrix_market,
+    numpy_files,
+    octave,
+)
 from ndrt_cli.files.formats.delimited import read_delimited
 from ndrt_cli.files.formats.packed import ZIP, is_packed, members_of, unpack
 from ndrt_cli.files.hints import Hints
@@ -26,10 +35,13 @@ _FOREIGN = {
 
 
 def read_file(path: Path, name: str | None, hints: Hints) -> Any:
-    """`Cells`, or a dense or sparse array. `name` picks one of several."""
+    """`Cells`, an `Image`, or a dense or sparse array. `name` picks one of several."""
     path.stat()
     if not path.is_file():
         raise InputError("it is a folder" if path.is_dir() else "it is not a regular file")
+    if header := envi.header_of(path):
+        _refuse_name(name)
+        return envi.read_envi(header, path)
     with path.open("rb") as file:
         return _read(file, Path(path.name.lower()), name, hints, _MOST_LAYERS)
 

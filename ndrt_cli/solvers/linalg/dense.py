@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack, svd
 
 from ndrt_cli.common.errors import InputError
+from ndrt_cli.common.limits import memory_limit
 from ndrt_cli.solvers.linalg.matrix import EUCLIDEAN, Direction, Matrix, Metric, units_of
 from ndrt_cli.solvers.linalg.screen import Screen
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, row_norms
@@ -51,6 +52,9 @@ class DenseMatrix(Matrix):
 
     def can_hold(self, count: int) -> bool:
         return count**2 <= max(4 * self._array.size, 2**24)  # their Gram matrix is the burden
+
+    def can_copy(self) -> bool:
+        return self._array.size <= 2**25 or 32 * self._array.size <= memory_limit()
 
     def gradient(self) -> Direction:
         return Direction(self.rmatvec, EUCLIDEAN, reach=self.column_norms.max())

@@ -12,6 +12,7 @@ from ndrt_cli.solvers.linalg.matrix import Direction, Matrix, units_of
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm
 
 _DENSE_ENTRIES = 2**22  # the largest block that is made dense: 32 MB
+_COPIES = 8  # times as much may be, for the compiled search
 _EXACT_NORMS_UP_TO = 1024  # products that an operator's column norms may cost
 _PROBES = 16
 
@@ -38,6 +39,9 @@ class ImplicitMatrix(Matrix):
 
     def can_hold(self, count: int) -> bool:
         return count * max(self.m, count) <= _DENSE_ENTRIES
+
+    def can_copy(self) -> bool:
+        return self.m * self.n <= _COPIES * _DENSE_ENTRIES
 
     @cached_property
     def gram(self) -> Array | None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -40,6 +40,7 @@ class Matrix(ABC):
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.m, self.n = shape
+        self.cache: dict[Any, Any] = {}  # for what others derive from it
 
     @abstractmethod
     def matvec(self, x: Array) -> Array:
@@ -60,6 +61,10 @@ class Matrix(ABC):
     @abstractmethod
     def can_hold(self, count: int) -> bool:
         """Whether `count` columns may be held as a dense array."""
+
+    @abstractmethod
+    def can_copy(self) -> bool:
+        """Whether all of it may be copied to a dense array."""
 
     @abstractmethod
     def gradient(self) -> Direction:

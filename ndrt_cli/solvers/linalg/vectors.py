@@ -20,6 +20,15 @@ def row_norms(rows: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
+def unit_rows(rows: Array) -> tuple[Array, Array]:
+    """Scale each row to unit norm in place, without overflow. Return them and their norms."""
+    peaks = np.maximum(rows.max(axis=1), -rows.min(axis=1))
+    rows /= np.where(peaks > 0, peaks, 1.0)[:, None]
+    norms = row_norms(rows)
+    rows /= np.where(peaks > 0, norms, 1.0)[:, None]
+    return rows, peaks * norms
+
+
 def largest(u: Array, k: int) -> Indices:
     """L_k(Ψ(u)): the sorted positions of the k largest positive entries, or of all if fewer."""
     top = np.argpartition(u, -k)[-k:] if k < u.size else np.arange(u.size)

@@ -1,1 +1,1 @@
-"""Searches over supports."""
+"""The compiled search over supports. Importing any module here loads Numba."""

@@ -1,0 +1,1 @@
+"""Losses, choosing k, pooling a cohort, and sampling."""

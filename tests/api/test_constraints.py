@@ -1,0 +1,136 @@
+"""Each constraint, and each pair of them, against trying every support."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from ndrt_cli import recover
+from tests.exhaustive import supports
+from tests.problems import every_algorithm, gaussian
+
+M, N, K = 14, 8, 3
+OPTIONS = {
+    "weights": np.random.default_rng(0).integers(0, 4, M) / 2,
+    "skip_missing": True,
+    "keep": [6],
+    "exclude": [0, 3],
+    "total": 2.5,
+    "intercept": True,
+}
+CHOICES = [chosen for size in (1, 2, 6) for chosen in combinations(OPTIONS, size)]
+
+
+def residual_on(B, y, total, constant):
+    """Least squares with an exact sum and a free constant, or infinity if a weight is negative."""
+    if total:
+        y, B = y - total * B[:, -1], B[:, :-1] - B[:, -1:]
+    design = np.column_stack([B, constant])
+    w = np.linalg.lstsq(design, y)[0]
+    is_feasible = (w[:-1] >= 0).all() and w[:-1].sum() <= (total or np.inf)
+    return np.linalg.norm(y - design @ w) if is_feasible else np.inf
+
+
+def best_by_trying(A, y, roots, total=None, intercept=False, keep=(), exclude=(), **_):
+    A, y = np.nan_to_num(A) * roots[:, None], np.nan_to_num(y) * roots
+    full = supports(N, K, keep, exclude)
+    subsets = {
+        part for S in full for size in range(bool(total), K + 1) for part in combinations(S, size)
+    }
+    return min(residual_on(A[:, list(S)], y, total, roots * intercept) for S in subsets)
+
+
+@pytest.mark.parametrize("chosen", CHOICES, ids="+".join)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_proved_fit_is_the_best(chosen, seed):
+    rng, options = np.random.default_rng(seed), {name: OPTIONS[name] for name in chosen}
+    A = rng.random((M, N))
+    y = A @ (rng.random(N) * (rng.random(N) < 0.6)) + 0.2 * rng.standard_normal(M)
+    roots = np.sqrt(options.get("weights", np.ones(M)))
+    if "skip_missing" in chosen:
+        A[2, 5], y[9], roots[[2, 9]] = np.nan, np.nan, 0
+    result = recover(A, y, K, algorithm="exact", **options)
+    x, best = result.x, best_by_trying(A, y, roots, **options)
+    assert result.optimal and result.lower_bound <= best * (1 + 1e-12)
+    assert result.residual_norm == pytest.approx(best, rel=1e-6)
+    assert np.linalg.norm(roots * np.nan_to_num(y - A @ x - result.intercept)) == pytest.approx(
+        best
+    )
+    assert x.min() >= 0 and len({*result.support, *options.get("keep", ())}) <= K
+    assert not x[options.get("exclude", [])].any()
+    assert x.sum() == pytest.approx(options.get("total", x.sum()), rel=1e-12)
+
+
+@every_algorithm
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
+def test_every_algorithm_has_them(algorithm, form):
+    A, y, x = gaussian(100, 60, 3)
+    options = {"weights": 1 + np.arange(100) % 3, "exclude": [int(x.argmin())], "intercept": True}
+    y = np.where(np.arange(100) == 4, np.nan, y - 7)
+    result = recover(form(A), y, 3, algorithm=algorithm, skip_missing=True, **options)
+    np.testing.assert_allclose([*result.x, result.intercept], [*x, -7], atol=1e-6)
+    summed = recover(form(A), A @ x, 3, algorithm=algorithm, total=x.sum()).x
+    assert summed.sum() == pytest.approx(x.sum()) and np.count_nonzero(summed) <= 3
+
+
+def test_each_signal_has_its_own_rows_and_weights():
+    A, y, _ = gaussian(20, 10, 3, noise=0.3)
+    Y, W = np.column_stack([y, y, y, y * np.nan]), np.random.default_rng(0).random((20, 4))
+    Y[3, 1] = np.nan
+    for weights in (W, None):
+        with pytest.warns(UserWarning, match="1 of 4 signals have no row left"):
+            result = recover(A, Y, 3, weights=weights, skip_missing=True)
+        for j in range(3):
+            rows = ~np.isnan(Y[:, j])
+            alone = recover(A[rows], y[rows], 3, weights=None if weights is None else W[rows, j])
+            np.testing.assert_allclose(result.x[:, j], alone.x)
+        assert result.stop_reason[3] == "no_data" and not result.x[:, 3].any()
+
+
+def test_labels_name_columns_and_come_back():
+    A, y, x = gaussian(20, 4, 2)
+    frame, signal = (
+        pd.DataFrame(A, columns=["SBS1", "SBS5", "SBS13", "SBS40"]),
+        pd.Series(y, name="s"),
+    )
+    found = recover(frame, signal, 3, keep="SBS5").to_pandas()
+    assert found.name == "s" and found["SBS13"] == pytest.approx(x[2])
+    with pytest.raises(ValueError, match="did you mean 'SBS40'"):
+        recover(frame, signal, 2, exclude=["sbs40a"])
+
+
+def test_an_image_keeps_its_shape():
+    A = gaussian(12, 5).A
+    X = np.eye(5)[np.arange(6).reshape(2, 3) % 5] * 2
+    result = recover(A, (X @ A.T).astype(np.float32), 1)
+    np.testing.assert_allclose(result.x, X, atol=1e-6)
+    assert result.residual_norm.shape == (2, 3) and list(result.support[1][0]) == [3]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": -np.ones(60)}, "must not be negative"),
+        ({"weights": np.ones(59)}, "weights needs the shape"),
+        ({"keep": [1, 2, 3], "k": 2}, "more than k = 2"),
+        ({"keep": [1], "exclude": [1]}, "both in keep and in exclude"),
+        ({"keep": [150]}, "from 0 to 149"),
+        ({"exclude": range(150)}, "leaves no column"),
+        ({"total": 0}, "total must be"),
+        ({"keep": [1], "algorithm": "ndrtp"}, "ndrtp does not support keep"),
+        ({"k": None, "algorithm": "rht"}, "give k"),
+        ({"pool": True}, "pool is for choosing k"),
+        ({"max_k": 3}, "max_k is for choosing k"),
+        ({"loss": "poison"}, "did you mean 'poisson'"),
+        ({"loss": "poisson", "intercept": True}, "intercept is not supported together"),
+        ({"loss": "poisson"}, "needs A ≥ 0"),
+        ({"time_limit": 1}, "auto has no option 'time_limit'"),
+    ],
+)
+def test_nonsense_is_refused_by_name(options, message):
+    A, y, _ = gaussian()
+    with pytest.raises(ValueError, match=message):
+        recover(A, y, **{"k": 5} | options)

@@ -1,0 +1,64 @@
+"""The best fit by trying every support, and dictionaries that invite rounding."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tests.problems import peaks
+
+
+def supports(n, k, keep=(), exclude=()):
+    free = [j for j in range(n) if j not in (*keep, *exclude)]
+    return ([*keep, *rest] for rest in combinations(free, min(k - len(keep), len(free))))
+
+
+def least_residual(A, y, k, **constraints):
+    """Each residual is that of an actual x ≥ 0, with its rounding added, so none is too low."""
+    A = A / np.where(A.any(axis=0), np.linalg.norm(A, axis=0), 1)
+    fits = (
+        (A[:, S], nnls(A[:, S], y, maxiter=1000)[0]) for S in supports(A.shape[1], k, **constraints)
+    )
+    return min(np.linalg.norm(y - B @ w) + 1e-15 * w.sum() for B, w in fits)
+
+
+def near_twins(rng, m, n, sign=1):
+    A = rng.random((m, n)) - (sign < 0) / 2
+    half = n // 2
+    A[:, :half] = sign * A[:, -half:] + 10 ** rng.uniform(-13, -3, half) * rng.standard_normal(
+        (m, half)
+    )
+    return A
+
+
+KINDS = {
+    "gaussian": lambda rng, m, n: rng.standard_normal((m, n)),
+    "positive": lambda rng, m, n: rng.random((m, n)) + rng.choice([0, 30]),
+    "peaks": lambda rng, m, n: peaks(m, n, rng.uniform(0.1, 1)),
+    "repeated": lambda rng, m, n: (
+        rng.random((m, n))[:, rng.integers(0, n // 2, n)] * rng.choice([1, 3], n)
+    ),
+    "nearly equal": near_twins,
+    "nearly opposite": lambda rng, m, n: near_twins(rng, m, n, sign=-1),
+    "zero columns": lambda rng, m, n: rng.random((m, n)) * (rng.random(n) > 0.3),
+    "exponentials": lambda rng, m, n: np.exp(
+        -np.outer(np.linspace(0, 3, m), rng.uniform(0.2, 4, n))
+    ),
+    "wide scales": lambda rng, m, n: (
+        rng.standard_normal((m, n)) * 10 ** rng.uniform(-8, 8, n) * 10 ** rng.uniform(-4, 4, (m, 1))
+    ),
+    "small integers": lambda rng, m, n: rng.integers(-1, 2, (m, n)).astype(float),
+}
+
+
+def hard_problem(kind, seed):
+    """m may be below k, and the noise anything from none to as large as the signal."""
+    rng = np.random.default_rng(seed)
+    m, n, k = rng.choice([2, 3, 6, 12, 30]), rng.integers(6, 12), rng.integers(1, 6)
+    A = KINDS[kind](rng, m, n)
+    used = rng.choice(n, rng.integers(1, 7), replace=False)
+    y = A[:, used] @ (
+        10 ** rng.uniform(-3, 0, used.size) / np.maximum(np.abs(A[:, used]).max(axis=0), 1e-30)
+    )
+    noise = rng.choice([0, 10 ** rng.uniform(-11, -5), 10 ** rng.uniform(-5, 0)])
+    return A, y + noise * np.linalg.norm(y) * rng.standard_normal(m), int(k)
