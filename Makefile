@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond
-BENCHMARKS ?= plain peers
+BENCHMARKS ?= plain peers signals
 
 .PHONY: install demo test test-lowest lint figures bench reproduce
 
@@ -37,6 +37,7 @@ figures: $(INSTALLED)
 	$(BIN)/ndrt plot
 
 bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 # The sweeps run under build/, where they can resume, and replace results/ once all are whole.

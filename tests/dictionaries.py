@@ -3,6 +3,7 @@
 from itertools import combinations, islice
 
 import numpy as np
+import pandas as pd
 from scipy.io import loadmat
 
 from tests.problems import DATA
@@ -18,6 +19,24 @@ def cosmic(version):
 
 def usgs():
     return loadmat(DATA / "usgs" / "USGS_1995_Library.mat")["datalib"][:, 3:]
+
+
+def samson():
+    """The library and the scene, with one pixel a column."""
+    folder = DATA / "samson"
+    return loadmat(folder / "spectral_library_samson.mat")["A"], loadmat(folder / "samson_1.mat")[
+        "V"
+    ]
+
+
+def cohort(tissue, mutations):
+    """COSMIC v3.4, the counts of 50 simulated tumours, and their true shares."""
+    A = pd.read_csv(DATA / "cosmic" / "COSMIC_v3.4_SBS_GRCh37.txt", sep="\t", index_col=0)
+    Y, X = (
+        pd.read_csv(DATA / "cohorts" / f"{tissue}-{mutations}-{part}.csv", index_col=0)
+        for part in ("counts", "weights")
+    )
+    return A.to_numpy(), Y.loc[A.index].to_numpy(), X.reindex(A.columns).fillna(0).to_numpy()
 
 
 def mixtures(A, count, k=5, snr_db=None, seed=1):

@@ -65,7 +65,7 @@ class Logistic:
         start = min(max(likeliest, 0.0), 1.0)
 
         def excess(x: float) -> float:
-            return self._profile(x, odds) - (self._plain[2] - _HALF_CHI_SQUARE)
+            return self._profile(x, odds) - (self._plain[2] - _HALF_CHI_SQUARE * self._allowance)
 
         def end(edge: float, beyond: float) -> float:
             if excess(start) < 0:  # the whole interval is outside the grid
@@ -75,6 +75,12 @@ class Logistic:
         x = _on_grid(estimate)
         found = (x, min(x, end(0.0, -np.inf)), max(x, end(1.0, np.inf)))
         return Crossing(*(float(self._first + self._span * x) for x in found))
+
+    @cached_property
+    def _allowance(self) -> float:
+        """Where few trials fall within the transition, likelihood ratios run above chi-square."""
+        rates = self.rate(self._first + self._span * self._x)
+        return 1 + 0.5 / max(float(self._trials @ (rates * (1 - rates))), 1.0)
 
     @cached_property
     def _penalised(self) -> Fit:

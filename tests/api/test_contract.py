@@ -54,6 +54,11 @@ HARD = {
 }
 
 
+@pytest.fixture(autouse=True)
+def short_proofs(monkeypatch):
+    monkeypatch.setattr("ndrt_cli.solvers.searching._LONG_PROOF", 1e9)
+
+
 @every_algorithm
 @pytest.mark.parametrize("shape", [(60, 150), (150, 40)])
 def test_recovers_an_easy_signal(algorithm, shape):

@@ -33,7 +33,7 @@ def enumerate_posterior(A, log_likelihood):
 @pytest.mark.parametrize("loss", ["squares", "poisson"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_sampler_agrees_with_enumeration(monkeypatch, loss, seed):
-    monkeypatch.setattr(sampling, "_FEWEST_STEPS", 40_000)
+    monkeypatch.setattr(sampling, "_FEWEST_STEPS", 250_000)
     rng = np.random.default_rng(seed)
     A = rng.random((6, 4))
     y = rng.poisson(A @ [3, 0, 2, 0]).astype(float)
