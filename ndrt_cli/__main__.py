@@ -1,5 +1,6 @@
 """The entry point, and the one place where failures become exit codes."""
 
+import gc
 import io
 import sys
 from typing import NoReturn
@@ -11,6 +12,7 @@ from ndrt_cli.common.errors import InputError, RunError
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles without Unicode
+    gc.set_threshold(20_000)  # the imports make many objects, and no garbage
     try:
         from ndrt_cli.cli.app import app  # here, so that Ctrl-C during the imports is quiet too
 
@@ -23,6 +25,8 @@ def main() -> None:
         _fail(1, str(error))
     except MemoryError as error:
         _fail(1, f"out of memory. {error}")
+    finally:
+        gc.freeze()  # nor need the exit look for any
 
 
 def _fail(code: int, message: str) -> NoReturn:

@@ -156,11 +156,11 @@ def _warn_of(answers: Answers, job: Job, m: int, tol: float) -> None:
     most = job.most(m - job.request.intercept)
     may_want_more = job.request.k is None and most < job.among.size
     troubles = {
-        "have no row left, so their x is 0": answers.reason == StopReason.NO_DATA,
-        f"chose k = max_k = {most}; a larger max_k may fit better": (
+        "no row is left, so x is 0": answers.reason == StopReason.NO_DATA,
+        f"k reached max_k = {most}, and a larger one may fit better": (
             may_want_more & (answers.k == most) & ~answers.is_explained(tol)
         ),
-        "have chains that have not settled, so their probabilities are rough": np.array(
+        "the chains have not settled, so the probabilities are rough": np.array(
             [found is not None and not found.settled for found in answers.posterior]
             if job.request.uncertainty
             else []
@@ -168,7 +168,7 @@ def _warn_of(answers: Answers, job: Job, m: int, tol: float) -> None:
     }
     for trouble, where in troubles.items():
         if count := np.count_nonzero(where):
-            _warn(f"{count:,} of {len(answers):,} signals {trouble}")
+            _warn(f"for {count:,} of {len(answers):,} signals, " * (len(answers) > 1) + trouble)
 
 
 def _warn(message: str) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core import event
 from numba.core.types.misc import unliteral
 
@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, which vectorises them; every bound on rounding holds in any order.
 _OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _SHARED = ("common/compiled.py", "common/references.py", "solvers/plan.py", "solvers/search/*.py")
+_PATIENCE = 3.0  # seconds: longer than it takes another process to load the cache
 _COMPILING = threading.Lock()
 
 
@@ -70,7 +71,7 @@ class Entry:
             stack.enter_context(warnings.catch_warnings(action="ignore"))
             if folder:
                 with suppress(OSError):  # of processes that start together, one compiles
-                    stack.enter_context(FileLock(folder / "lock"))
+                    stack.callback(_locked(folder / "lock", self._what).release)
                 _cache_in(folder, dispatcher)
             stack.enter_context(event.install_listener("numba:compile", _Notice(self._what)))
             try:
@@ -92,6 +93,16 @@ class _Notice(event.Listener):
 
     def on_end(self, event: Any) -> None:
         """There is nothing to add."""
+
+
+def _locked(path: Path, what: str) -> Any:
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=_PATIENCE)
+    except Timeout:
+        logging.getLogger("ndrt").warning("Waiting while another process compiles %s.", what)
+        lock.acquire()
+    return lock
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:

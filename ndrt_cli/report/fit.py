@@ -134,5 +134,6 @@ def _draw_maps(path: Path, found: Solutions, shape: tuple[int, int]) -> None:
             figure.colorbar(axes.imshow(pixels, cmap=colours, vmin=0), shrink=0.8)
             axes.set_title(title)
             axes.grid(False)
+            axes.tick_params(labelleft=i % across == 1)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_locator(MaxNLocator(4, integer=True))

@@ -70,7 +70,7 @@ def _entries(found: Solutions) -> list[list[str]]:
     for j in top:
         rows.append([found.name(j), f"{x[j]:.6g}", f"{x[j] / total:.1%}"])
         if posterior is not None:
-            interval = f"{posterior.low[j]:.4g} to {posterior.high[j]:.4g}"
+            interval = f"{_brief(posterior.low[j])} to {_brief(posterior.high[j])}"
             rivals = ", ".join(map(found.name, posterior.rivals.get(j, ())))
             rows[-1] += [f"{posterior.probability[j]:.2f}", interval, rivals]
     return rows
@@ -106,7 +106,7 @@ def _largest_in_a_line(found: Solutions, j: int) -> str:
     parts = []
     for i in _descending(x, _ENTRIES_A_SIGNAL):
         chance = "" if posterior is None else f", p {posterior.probability[i]:.2f}"
-        parts.append(f"{found.name(i)} {x[i]:.4g} ({x[i] / np.abs(x).sum():.0%}{chance})")
+        parts.append(f"{found.name(i)} {_brief(x[i])} ({x[i] / np.abs(x).sum():.0%}{chance})")
     reason = found.answers.reason[j]
     return ", ".join(parts + [f"[{reason}]"] * (not reason.converged))
 
@@ -118,6 +118,10 @@ def _by_column(found: Solutions) -> str:
     for j in found.main_columns(_MOST_ENTRIES):
         rows.append([found.name(j), f"{shares[[j]].nnz:,}", f"{shares[[j]].sum() / count:.1%}"])
     return aligned(rows)
+
+
+def _brief(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def _descending(x: Any, count: int) -> list[int]:

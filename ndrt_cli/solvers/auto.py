@@ -13,6 +13,7 @@ from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.registry import solve
 from ndrt_cli.solvers.searching import is_coherent, plan_for
 
+FINE = 3e-6  # of ‖y‖: the square of a smaller residual is lost in the Gram matrix's rounding
 _AGREEMENT = 0.05  # the distance between two answers, relative to their size
 _TIE = 1e-12
 _PATIENCE = 3  # iterations without progress after which a quick method is dropped
@@ -28,6 +29,13 @@ def searches_first(A: Matrix, k: int) -> bool:
 def search_suffices(A: Matrix, k: int) -> bool:
     """Whether the other methods have nothing to add where the search has proved nothing."""
     return k >= min(A.m, A.n) or (8 * k <= A.m and is_coherent(A))
+
+
+def finisher(A: Matrix, k: int) -> str | None:
+    """A method that works on A itself, for a fit too close for the Gram matrix to improve."""
+    if 8 * k <= min(A.m, A.n) or k >= min(A.m, A.n):  # proofs and NNLS end on A anyway
+        return None
+    return "nnls" if searches_first(A, k) else "nnomp" if A.can_copy() else None
 
 
 def pursue(problem: Problem, method: Method, deadline: float) -> tuple[Outcome, bool]:

@@ -35,7 +35,8 @@ def solve_signals(
         method = replace(method, name=SWAP if is_large else "nnls", options={}, max_iter=None)
     if method.name == EXACT:
         return _exact(A, Y, method, X0, crew)
-    return _solve(A, Y, method, X0, crew, count_open=True)
+    answers = _solve(A, Y, method, X0, crew, count_open=True)
+    return _finish(A, Y, method, answers) if method.name == AUTO else answers
 
 
 def _solve(
@@ -72,6 +73,17 @@ def _solve(
     return answers
 
 
+def _finish(A: Matrix, Y: Array, method: Method, answers: Answers) -> Answers:
+    is_fine = (answers.residual < auto.FINE * answers.size) & ~answers.is_optimal(method.tol)
+    if is_fine.any() and not method.kept.size and (name := auto.finisher(A, method.k)):
+        for j in np.flatnonzero(is_fine):
+            found = _solve_one(A, replace(method, name=name), (Y[:, j], None, math.inf))
+            if found.residual[0] < answers.residual[j]:
+                found.bound = np.minimum(answers.bound[j], found.residual)
+                answers[[j]] = found
+    return answers
+
+
 def _exact(A: Matrix, Y: Array, method: Method, X0: Array | None, crew: Crew) -> Answers:
     """All that auto does, then branch and bound from its answer."""
     limit = method.time_limit and method.time_limit / 2
@@ -89,6 +101,7 @@ def _exact(A: Matrix, Y: Array, method: Method, X0: Array | None, crew: Crew) ->
         found[worse] = before[worse]
         found.bound = np.minimum(bounds, found.residual)
         answers[waiting] = found
+    answers = answers if method.time_limit else _finish(A, Y, method, answers)
     answers.method[:] = EXACT if method.k < A.n else "nnls"
     return answers
 

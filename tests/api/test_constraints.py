@@ -81,7 +81,7 @@ def test_each_signal_has_its_own_rows_and_weights():
     Y, W = np.column_stack([y, y, y, y * np.nan]), np.random.default_rng(0).random((20, 4))
     Y[3, 1] = np.nan
     for weights in (W, None):
-        with pytest.warns(UserWarning, match="1 of 4 signals have no row left"):
+        with pytest.warns(UserWarning, match="1 of 4 signals, no row is left"):
             result = recover(A, Y, 3, weights=weights, skip_missing=True)
         for j in range(3):
             rows = ~np.isnan(Y[:, j])

@@ -54,7 +54,7 @@ def calibration():
         groups = true[p > 0.9], true[(p > 0.5) & (p <= 0.9)], true[(p > 0.1) & (p <= 0.5)], held
         row(
             problem,
-            *(f"{g.mean():.1%} of {g.size}" for g in groups),
+            *(f"{g.sum()} of {g.size}" for g in groups),
             f"{1e3 * seconds / len(Y.T):.0f}",
         )
 

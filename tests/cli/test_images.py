@@ -51,7 +51,7 @@ def test_a_pixel_without_data_and_a_sparse_x(shell):
     _, err = shell.run(
         "recover A.npy y.hdr --skip-missing --out x.npz --proportions --plot maps.png"
     )
-    assert "1 of 6 signals have no row left" in err and (shell.folder / "maps.png").exists()
+    assert "1 of 6 signals, no row is left" in err and (shell.folder / "maps.png").exists()
     shares = sparse.load_npz(shell.folder / "x.npz").toarray()
     np.testing.assert_array_equal(shares.T, np.sign(X).reshape(6, 5) * (np.arange(6) != 4)[:, None])
 
