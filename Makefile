@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond
+RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond \
+	ndrt-step phase families snr
 BENCHMARKS ?= plain peers signals
 
 .PHONY: install demo test test-lowest lint figures bench reproduce

@@ -105,7 +105,7 @@ def positions_of(option: str, columns: list[Any], labels: list[Any] | None, n: i
             raise InputError(unknown(f"column to {option}", column, map(str, labels)))
         else:
             raise InputError(f"{option} takes positions from 0 to {n - 1}, not {column!r}")
-    return np.unique(np.array(found, dtype=np.intp))
+    return np.array(sorted(set(found)), dtype=np.intp)
 
 
 def _listed(columns: Any) -> list[Any]:

@@ -1,23 +1,23 @@
 """From sparse answers to a `Result`, shaped as y was."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ndrt_cli.api.solve import Solved
 from ndrt_cli.common.limits import require_memory
-from ndrt_cli.solvers.result import Result, StopReason
+from ndrt_cli.solvers.result import Result
 
 
 def to_result(solved: Solved, labels: tuple[Any, Any] = (None, None)) -> Result:
     answers, n, shape, tol, *_ = solved
     require_memory(8 * n * len(answers), f"x of shape {(n, len(answers))}")
-    X = answers.as_sparse(n)
-    positions, ends = X.indices.astype(np.intp), X.indptr.tolist()
-    converged = np.zeros(len(answers), bool)
-    for reason in StopReason:
-        converged |= reason.converged and answers.reason == reason
+    used = (answers.supports >= 0) & (answers.values != 0)
+    X = np.zeros((len(answers), n))
+    X[np.nonzero(used)[0], answers.supports[used]] = answers.values[used]
+    ascending, counts = np.sort(np.where(used, answers.supports, n)), used.sum(axis=1).tolist()
+    reasons = answers.reason.tolist()
+    converged = {reason: reason.converged for reason in set(reasons)}
 
     def numbers(values: Any) -> Any:
         return values.reshape(shape) if shape else values[0].item()
@@ -38,12 +38,12 @@ def to_result(solved: Solved, labels: tuple[Any, Any] = (None, None)) -> Result:
         if solved.is_sampled
     }
     return Result(
-        x=like_x(X.T.toarray()),
-        support=listed([positions[start:stop] for start, stop in pairwise(ends)]),
+        x=like_x(X),
+        support=listed([row[:count] for row, count in zip(ascending, counts, strict=True)]),
         residual_norm=numbers(answers.residual),
         iterations=numbers(answers.iterations),
-        stop_reason=listed(answers.reason.tolist()),
-        converged=numbers(converged),
+        stop_reason=listed(reasons),
+        converged=numbers(np.array([converged[reason] for reason in reasons])),
         algorithm=listed(answers.method.tolist()),
         optimal=numbers(answers.is_optimal(tol)),
         lower_bound=numbers(answers.bound),

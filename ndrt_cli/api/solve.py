@@ -71,10 +71,11 @@ def _solve(job: Job, signals: Signals, shape: tuple[int, ...], beyond: Array, cr
 def _columns(request: Request, labels: list[Any] | None, n: int) -> tuple[Indices, Indices]:
     """Those that are kept, and all that are not excluded."""
     kept = positions_of("keep", request.keep, labels, n)
-    among = np.delete(np.arange(n), positions_of("exclude", request.exclude, labels, n))
+    excluded = positions_of("exclude", request.exclude, labels, n)
+    among = np.delete(np.arange(n), excluded)
     if not among.size:
         raise InputError("exclude leaves no column")
-    for j in np.setdiff1d(kept, among)[:1]:
+    for j in sorted(set(kept) & set(excluded))[:1]:
         raise InputError(f"column {labels[j] if labels else j} is both in keep and in exclude")
     for name, limit in (("k", request.k), ("max_k", request.max_k)):
         if limit and kept.size > limit:
@@ -110,9 +111,11 @@ def _prepare_counts(
 def _fit(job: Job, signals: Signals, crew: Crew) -> Answers:
     request = job.request
     groups = list(signals.groups(alone=bool(request.total) or request.loss == "poisson"))
+    if len(groups) == 1:
+        return job.fit(signals.block(groups[0]), crew)
     answers, small = Answers.blank(signals.Y.shape[1]), []
     for which in groups:
-        if which.size >= _OWN_CREW_FROM or len(groups) == 1:
+        if which.size >= _OWN_CREW_FROM:
             answers[which] = job.fit(signals.block(which), crew)
         else:
             small.append(which)

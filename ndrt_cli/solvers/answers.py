@@ -68,8 +68,8 @@ class Answers:
     def __setitem__(self, rows: Any, other: "Answers") -> None:
         width = int(other.counts.max(initial=0))
         if (lack := width - self.supports.shape[1]) > 0:
-            self.supports = np.pad(self.supports, ((0, 0), (0, lack)), constant_values=-1)
-            self.values = np.pad(self.values, ((0, 0), (0, lack)))
+            self.supports = np.hstack([self.supports, np.full((len(self), lack), -1)])
+            self.values = np.hstack([self.values, np.zeros((len(self), lack))])
         self.supports[rows], self.values[rows] = -1, 0.0
         self.supports[rows, :width] = other.supports[:, :width]
         self.values[rows, :width] = other.values[:, :width]

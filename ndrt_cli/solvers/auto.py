@@ -17,6 +17,7 @@ FINE = 3e-6  # of ‖y‖: the square of a smaller residual is lost in the Gram 
 _AGREEMENT = 0.05  # the distance between two answers, relative to their size
 _TIE = 1e-12
 _PATIENCE = 3  # iterations without progress after which a quick method is dropped
+_CROWDED = 0.85  # from this crowding on, vamp is no slower than NDRTP, and surer
 _SMALL = 3 * 10**7  # min(m, n)·m·n, below which the search costs less than a call from Python
 
 
@@ -61,8 +62,9 @@ def plan_after(A: Matrix, method: Method, agreed: bool) -> Plan:
 
 def _attempts(problem: Problem, max_iter: int | None, tried: list[Outcome]) -> Iterator[Outcome]:
     """The caller adds each outcome to `tried` before it asks for the next."""
-    yield solve("rhtp", problem, max_iter, _PATIENCE)
-    if _is_crowded(problem):
+    crowding = _crowding(problem)  # above 1, only an x with far fewer nonzeros is quickly found
+    yield solve("rhtp", replace(problem, loose=True), max_iter, 1 if crowding > 1 else _PATIENCE)
+    if crowding > _CROWDED:
         yield solve("vamp", problem, max_iter)
         yield solve("ndrtp", problem, max_iter)
         return
@@ -76,7 +78,7 @@ def _agree(one: Outcome, other: Outcome) -> bool:
     return norm(one.best.x - other.best.x) < _AGREEMENT * norm(other.best.x)
 
 
-def _is_crowded(problem: Problem) -> bool:
-    """Whether k is beyond where NDRTP mostly succeeds, by a line under its phase transition."""
+def _crowding(problem: Problem) -> float:
+    """k as a share of where NDRTP begins to fail, by a line along its phase transition."""
     m, n = problem.A.m, problem.A.n
-    return problem.k / m > 0.3 + 0.7 * m / n
+    return problem.k / m / (0.3 + 0.7 * m / n)

@@ -39,6 +39,7 @@ class Problem:
     k: int
     tol: float
     x0: Array | None = None
+    loose: bool = False  # whether iterative fits may be rough until the support settles
 
     @property
     def zero(self) -> Iterate:

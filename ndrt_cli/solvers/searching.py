@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndrt_cli.solvers.answers import Answers
-from ndrt_cli.solvers.linalg.matrix import Matrix
-from ndrt_cli.solvers.linalg.vectors import Array, Indices, largest, unit_rows
+from ndrt_cli.solvers.linalg.matrix import Matrix, units_of
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, largest
 from ndrt_cli.solvers.method import AUTO, EXACT, SWAP, Method
 from ndrt_cli.solvers.plan import Plan
 from ndrt_cli.solvers.result import StopReason
@@ -38,10 +38,12 @@ def plan_for(A: Matrix, method: Method) -> Plan:
 def is_coherent(A: Matrix) -> bool:
     """Whether a sample of columns holds two that are more alike than chance would make them."""
     if "coherent" not in A.cache:
-        starts = np.linspace(0, max(A.n - _RUN, 0), _RUNS).astype(np.intp)
-        sample = np.unique(np.minimum(starts[:, None] + np.arange(_RUN), A.n - 1))
-        rows = unit_rows(A.columns(sample))[0]
-        A.cache["coherent"] = np.abs(np.triu(rows @ rows.T, 1)).max() > max(_ALIKE, 4 / A.m**0.5)
+        starts = np.linspace(0, max(A.n - _RUN, 0), _RUNS).astype(int).tolist()
+        sample = np.array(sorted({min(j + i, A.n - 1) for j in starts for i in range(_RUN)}))
+        rows = A.columns(sample) / units_of(A.column_norms[sample], normalize=True)[:, None]
+        cosines = np.abs(rows @ rows.T)
+        np.fill_diagonal(cosines, 0.0)
+        A.cache["coherent"] = cosines.max() > max(_ALIKE, 4 / A.m**0.5)
     return bool(A.cache["coherent"])
 
 

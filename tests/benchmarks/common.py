@@ -1,12 +1,21 @@
 """What the benchmarks share: a clock, tables, and a line about the machine."""
 
+import io
+import os
+import subprocess
 import sys
+import tarfile
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from ndrt_cli.experiments.provenance import cpu_name
-from tests.problems import DATA
+from tests.problems import DATA, ROOT
+
+RELEASE = "d2b157f"
 
 
 def timed(function, *args, **kwargs):
@@ -25,6 +34,28 @@ def run(*parts, needs_data=False):
         for part in parts:
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part()
+
+
+@contextmanager
+def released():
+    """A folder with the first release's package, from git. Python imports it when run there."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "ndrt_cli"], cwd=ROOT)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def command(folder, *arguments):
+    """The wall seconds and peak megabytes of `ndrt recover`."""
+    line = [sys.executable, "-m", "ndrt_cli", "recover", *arguments, "--out=x.npz"]
+    began = time.perf_counter()
+    child = subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return round(time.perf_counter() - began, 2), round(usage.ru_maxrss / 1000)
 
 
 def table(title, *header):

@@ -1,26 +1,21 @@
 """Many signals on one dictionary: time beside peers, and what is proved."""
 
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from itertools import combinations
 from pathlib import Path
-from subprocess import DEVNULL
 
 import numpy as np
 from scipy.optimize import nnls
 
 from ndrt_cli import recover
-from tests.benchmarks.common import row, run, table, timed
+from tests.benchmarks.common import RELEASE, command, released, row, run, table, timed
 from tests.dictionaries import cosmic, mixtures, samson, usgs
-from tests.problems import DATA, ROOT
+from tests.problems import DATA
 
-RELEASE = "d2b157f"
 IN_RELEASE = """
 import json, time, numpy as np, ndrt_cli
 A, Y = np.load("A.npy"), np.load("Y.npy")
@@ -50,11 +45,8 @@ def spams_lasso(A, Y):
 
 
 def release(A, Y):
-    """The residuals and CPU seconds of the first release, which comes from git."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "ndrt_cli"], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+    """The residuals and CPU seconds of the first release."""
+    with released() as folder:
         np.save(Path(folder, "A"), A), np.save(Path(folder, "Y"), Y)
         return json.loads(subprocess.check_output([sys.executable, "-c", IN_RELEASE], cwd=folder))
 
@@ -127,28 +119,12 @@ def cores():
 
 
 def commands():
-    def report(work, A, y, k):
-        command = [sys.executable, "-m", "ndrt_cli", "recover", A, y, f"--k={k}", "--out=x.npz"]
-        began = time.perf_counter()
-        child = subprocess.Popen(command, cwd=folder, stdout=DEVNULL, stderr=DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0
-        row(work, f"{time.perf_counter() - began:.2f}", f"{usage.ru_maxrss / 1024:.0f}")
-
     table("ndrt recover, on all cores", "Work", "Wall s", "Peak MB")
-    with tempfile.TemporaryDirectory() as folder:
-        files = (DATA / "cosmic" / name for name in ("COSMIC_v3.4_SBS_GRCh37.txt", "Samples.txt"))
-        report("21 tumours, k = 5", *files, 5)
-        scene = DATA / "samson"
-        report("Samson, k = 3", f"{scene}/spectral_library_samson.mat:A", scene / "samson_1.mat", 3)
-        np.save(Path(folder, "A"), A := np.random.default_rng(1).random((100, 500)))
-        for rows in (100, 1000):
-            with Path(folder, "y.npy").open("wb") as file:  # in parts: a child starts at our size
-                header = {"descr": "<f4", "fortran_order": False, "shape": (rows, 1000, 100)}
-                np.lib.format.write_array_header_1_0(file, header)
-                for seed in range(rows):
-                    file.write(mixtures(A, 1000, 3, 40, seed)[0].T.astype("<f4").tobytes())
-            report(f"{rows},000 pixels ({0.4 * rows:.0f} MB), 3 of 500", "A.npy", "y.npy", 3)
+    tumours = (DATA / "cosmic" / name for name in ("COSMIC_v3.4_SBS_GRCh37.txt", "Samples.txt"))
+    scene = (DATA / "samson" / name for name in ("spectral_library_samson.mat:A", "samson_1.mat"))
+    for work, arguments in (("21 tumours", (*tumours, "--k=5")), ("Samson", (*scene, "--k=3"))):
+        with tempfile.TemporaryDirectory() as folder:
+            row(work, *sorted(command(folder, *arguments) for _ in range(3))[1])
 
 
 if __name__ == "__main__":

@@ -15,10 +15,8 @@ def nnomp(problem: Problem, *, nnls: str = "exact") -> Iterates:
     chosen = np.empty(0, dtype=np.intp)
     point = problem.zero
     for _ in range(problem.k):
-        correlations = problem.A.rmatvec(point.r)
-        correlations[chosen] = 0.0
-        j = correlations.argmax()
-        if not correlations[j] > 0:
+        j = problem.A.steepest(point.r, chosen)
+        if j is None:
             return StopReason.STATIONARY
         chosen = np.append(chosen, j)
         point = fit.nnls(chosen)

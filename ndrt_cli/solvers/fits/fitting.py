@@ -1,6 +1,7 @@
 """Fits of y on a chosen support: the subproblems of the pursuit methods."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -20,6 +21,8 @@ NNLS_METHODS = ("exact", "gradient-projection")
 
 _LARGEST_CORRECTION = 1e-7  # relative to w; a larger one betrays an ill-conditioned fit
 _ROUNDING = 1e-14
+_TALL = 250  # rows, below which SciPy's NNLS outruns a loop in Python
+_LOOSE = 0.05  # what is left of the gradient after a loose fit
 
 
 class Fitter:
@@ -33,6 +36,11 @@ class Fitter:
         self._problem, self._method = problem, method
         self._block = GramBlock(problem.A)
         self._latest = np.zeros(problem.A.n)
+        self._tried = np.empty(0, np.intp)
+
+    @cached_property
+    def _correlations(self) -> Array:
+        return self._problem.A.rmatvec(self._problem.y)
 
     def nnls(self, support: Indices) -> Iterate:
         """argmin ‖y − Ax‖ over x ≥ 0 that are zero outside `support`."""
@@ -68,7 +76,9 @@ class Fitter:
         """The normal equations, and the support in the order of their unknowns."""
         A, y, block = self._problem.A, self._problem.y, self._block
         if not A.can_hold(support.size):
-            return support, IterativeEquations(A, support, y, self._latest[support])
+            is_loose = self._problem.loose and not np.array_equal(support, self._tried)
+            self._tried, b, start = support, self._correlations[support], self._latest[support]
+            return support, IterativeEquations(A, support, b, start, _LOOSE * is_loose)
         if not block.holds(support):
             block.select(support)
         if support.size == block.indices.size:
@@ -81,6 +91,8 @@ class Fitter:
         m = self._problem.A.m
         if 1.5 * support.size <= m:
             return np.ones(support.size, dtype=bool)
+        if isinstance(equations, FactoredEquations) and m >= _TALL and 1.2 < support.size / m < 2:
+            return nnls.single_pivoting(equations.gram, equations.b)  # y may have many exact fits
         w = self._approach(support, equations, steps=60 if support.size < m else 200)
         return scatter(np.ones(1), largest(w, m), w.size) > 0
 

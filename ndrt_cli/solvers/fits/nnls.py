@@ -3,9 +3,11 @@
 import numpy as np
 
 from ndrt_cli.solvers.linalg.normal import NormalEquations, UnreliableError
+from ndrt_cli.solvers.linalg.tableau import Tableau
 from ndrt_cli.solvers.linalg.vectors import Array, Mask, norm, row_norms
 
 _ROUNDING = 1e-13
+_NO_DESCENT = 1e-11  # a tableau gathers rounding errors; its answer is checked afterwards
 _PATIENCE = 5
 
 
@@ -26,6 +28,23 @@ def block_pivoting(equations: NormalEquations, free: Mask) -> tuple[Array, Mask]
             return w, free
         fewest, patience = (count, _PATIENCE) if count < fewest else (fewest, patience - 1)
         free = free ^ wrong
+    raise UnreliableError
+
+
+def single_pivoting(gram: Array, b: Array) -> Mask:
+    """The free set at which Lawson and Hanson's method ends, found from the normal equations."""
+    tableau, w = Tableau(gram, b), np.zeros(b.size)
+    free, values, least = tableau.free, tableau.values, _NO_DESCENT * np.abs(b).max()
+    for _ in range(3 * b.size):
+        j = int(np.where(free, 0.0, values).argmax())
+        if free[j] or not values[j] > least:
+            return free
+        tableau.flip(j)
+        while (blocked := np.flatnonzero(free & (values <= 0))).size:
+            reach = w[blocked] / (w[blocked] - values[blocked])
+            w += reach.min() * (free * values - w)
+            tableau.flip(int(blocked[reach.argmin()]))
+        w = free * values
     raise UnreliableError
 
 

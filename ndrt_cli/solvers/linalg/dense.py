@@ -12,6 +12,7 @@ from ndrt_cli.solvers.linalg.screen import Screen
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, row_norms
 
 _SAFE_NORMS = (1e-100, 1e100)  # within these, squares and products stay far from overflow
+_SCREEN_AFTER, _SCREEN_FROM = 4, 2**18  # products, and entries of A
 _PANEL = 512  # rows or columns scaled at a time
 _WORST_NEWTON_CONDITION = 1e10
 
@@ -38,8 +39,13 @@ class DenseMatrix(Matrix):
         product = r @ self._array
         return product if self._scale is None else product * self._scale
 
-    def correlate(self, rows: Array) -> Array:
-        return self.rmatvec(rows)
+    def steepest(self, r: Array, passed: Indices) -> int | None:
+        """In float32, once the copy has begun to pay. Close calls are made in float64."""
+        if passed.size >= _SCREEN_AFTER and self._array.size >= _SCREEN_FROM:
+            j = self.screen.clear_winner(r, passed)
+            if j is not None:
+                return j
+        return super().steepest(r, passed)
 
     def columns(self, indices: Indices) -> Array:
         if self._array.flags.f_contiguous:

@@ -18,11 +18,16 @@ _PROBES = 16
 
 
 def conjugate_gradients(
-    apply: Callable[[Array], Array], b: Array, start: Array | None = None
+    apply: Callable[[Array], Array], b: Array, start: Array | None = None, slack: float = 0.0
 ) -> Array:
-    """Solve a positive semidefinite system, given as a function, nearly to rounding."""
+    """Solve a positive semidefinite system, given as a function, nearly to rounding.
+
+    With `slack`, end as soon as the residual has fallen to that share of its first.
+    """
     system = LinearOperator((b.size, b.size), matvec=apply, dtype=np.float64)
-    return cg(system, b, x0=start, rtol=1e-13, maxiter=1000)[0]
+    rest = b - apply(start) if start is not None and start.any() else b
+    change = cg(system, rest, rtol=slack, atol=1e-13 * norm(b), maxiter=1000)[0]
+    return change if start is None else start + change
 
 
 class ImplicitMatrix(Matrix):

@@ -50,9 +50,12 @@ class Matrix(ABC):
     def rmatvec(self, r: Array) -> Array:
         """Aᵀr."""
 
-    def correlate(self, rows: Array) -> Array:
-        """Aᵀr for each row r, as rows."""
-        return np.array([self.rmatvec(r) for r in rows]).reshape(-1, self.n)
+    def steepest(self, r: Array, passed: Indices) -> int | None:
+        """The column with the largest positive aⱼᵀr, other than those `passed` over."""
+        correlations = self.rmatvec(r)
+        correlations[passed] = 0.0
+        j = int(correlations.argmax())
+        return j if correlations[j] > 0 else None
 
     @abstractmethod
     def columns(self, indices: Indices) -> Array:

@@ -84,16 +84,17 @@ class FactoredEquations:
 class IterativeEquations:
     """Solves by conjugate gradients, for columns that are too many to hold."""
 
-    def __init__(self, A: Matrix, indices: Indices, y: Array, start: Array) -> None:
-        self._A, self._indices, self._latest = A, indices, start
-        self.b = A.rmatvec(y)[indices]
+    def __init__(self, A: Matrix, indices: Indices, b: Array, start: Array, slack: float) -> None:
+        """A solve may end once its residual has fallen to this `slack` of its first."""
+        self._A, self._indices, self.b, self._latest, self._slack = A, indices, b, start, slack
 
     def times(self, w: Array) -> Array:
         A = self._A
         return A.rmatvec(A.matvec(scatter(w, self._indices, A.n)))[self._indices]
 
     def solve(self, free: Mask, b: Array) -> Array:
-        self._latest = conjugate_gradients(
-            lambda w: free * self.times(w), free * b, free * self._latest
-        )
+        def apply(w: Array) -> Array:
+            return free * self.times(w)
+
+        self._latest = conjugate_gradients(apply, free * b, free * self._latest, self._slack)
         return self._latest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndrt_cli.solvers.linalg.vectors import Array, row_norms
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, norm, row_norms
 
 
 class Screen:
@@ -12,6 +12,15 @@ class Screen:
         np.multiply(array.T, 1 / lengths[:, None], out=self._rows, casting="same_kind")
         self._norms = column_norms
         self._error = (len(array) + 8) * 2.0**-23  # of a float32 product of two unit vectors
+
+    def clear_winner(self, v: Array, passed: Indices) -> int | None:
+        """The largest entry of Aᵀv but for those `passed`, if rounding leaves no doubt of it."""
+        cosines = self._rows @ (v / norm(v)).astype(np.float32)
+        ceilings = (cosines.astype(np.float64) + self._error) * self._norms
+        ceilings[passed] = 0.0
+        j = int(ceilings.argmax())
+        floor, ceilings[j] = ceilings[j] - 2 * self._error * self._norms[j], 0.0
+        return j if floor > ceilings.max() else None
 
     def ceilings(self, V: Array) -> Array:
         """For each row v of V, a row of bounds on the entries of Aᵀv."""
