@@ -18,7 +18,7 @@ class Block(NamedTuple):
 
 
 def find_block(lines: list[Line], hints: Hints) -> Block:
-    search = _Search(lines, hints)
+    search = _Search(lines)
     start, stop = search.start(), len(lines) if hints.rows else search.stop()
     return Block(lines[:start], lines[start:stop], lines[stop:], search.typical)
 
@@ -27,8 +27,8 @@ class _Search:
     """Works outward from the longest run of typical lines. A line in doubt stays in the body,
     where a bad cell stops the reading: it must not vanish as a note."""
 
-    def __init__(self, lines: list[Line], hints: Hints) -> None:
-        self._lines, self._hints = lines, hints
+    def __init__(self, lines: list[Line]) -> None:
+        self._lines = lines
         self.typical = _typical_pattern(lines)
         self._numeric = [j for j, kind in enumerate(self.typical) if kind == NUMBER]
         self._first = len(self.typical) - len(self.typical.lstrip(EMPTY))

@@ -104,7 +104,7 @@ def looks_affordable(s: Search) -> bool:
     C(b + f, f) nodes.
     """
     fit, to_force = s.fit, max(s.places - 2, 0)
-    most, nodes, bans = s.plan.proof_work / (4 * s.b.size * min(s.b.size, _WIDE)), 1.0, 0
+    most, nodes, bans = s.plan.proof_work / (6 * s.b.size * min(s.b.size, _WIDE)), 1.0, 0
     while to_force and nodes <= most and not must_stop(s):
         nnls(s, _HOPELESS * cutoff(s))
         measure_variances(fit)
