@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from ndrt_cli.experiments.summary import Z_95
 from ndrt_cli.report.phase import draw_phase
@@ -126,3 +126,7 @@ def _finish(axes: Axes, study: Study, place: Place, along: str, settings: dict[s
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() != "linear":  # the default labels are TeX, which the style turns off
+            axis.set_major_formatter(LogFormatter())
+            axis.set_minor_formatter(LogFormatter())
