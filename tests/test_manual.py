@@ -10,10 +10,14 @@ import pytest
 
 from tests.problems import ROOT
 
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.M | re.S)
 NOT_HERE = re.compile(r"pip install|^make |\$DATA|dask ", re.M)  # these need a clone, data or time
 FEWER_TRIALS = re.compile(r"(trials = |--trials )\d+")
-READINGS = [("README.md", "docs/commands.md"), ("docs/own-solver.md",), ("docs/python.md",)]
+READINGS = [
+    ("README.md", "docs/commands.md", "docs/own-data.md"),
+    ("docs/own-solver.md",),
+    ("docs/python.md", "docs/models.md"),
+]
 
 
 def follow(pages, folder, quickly=True):
