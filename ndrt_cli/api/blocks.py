@@ -33,16 +33,16 @@ class Signals:
         X0 = None if self.X0 is None else self.X0[:, columns]
         return Block(self.Y[:, columns], self._weights_of(int(which[0])), X0)
 
-    def groups(self, alone: bool) -> Iterator[Indices]:
-        """Signals that can be solved together, unless each must be `alone`."""
+    def groups(self, most: int | None) -> Iterator[Indices]:
+        """Signals that can be solved together, at `most` so many at a time."""
         m, count = self.Y.shape
-        if alone or (self.weights is not None and self.weights.shape[1] > 1):
+        if most == 1 or (self.weights is not None and self.weights.shape[1] > 1):
             yield from np.arange(count)[:, None]
             return
         by_pattern: dict[bytes, list[int]] = {}
         for j in self.gaps.tolist():
             by_pattern.setdefault(np.packbits(np.isnan(self.Y[:, j])).tobytes(), []).append(j)
-        size = max(_BLOCK_ENTRIES // max(m, 128), 1)
+        size = min(max(_BLOCK_ENTRIES // max(m, 128), 1), most or count)
         for group in (np.delete(np.arange(count), self.gaps), *map(np.array, by_pattern.values())):
             yield from (group[start : start + size] for start in range(0, group.size, size))
 

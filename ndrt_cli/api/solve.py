@@ -21,6 +21,7 @@ from ndrt_cli.solvers.method import DEFAULT_TOL
 from ndrt_cli.solvers.result import StopReason
 
 _OWN_CREW_FROM = 64  # signals in a block; smaller blocks are spread over the cores as wholes
+_CHOSEN_AT_ONCE = 128  # signals: with k chosen, progress shows only at the end of a block
 
 
 class Solved(NamedTuple):
@@ -110,7 +111,8 @@ def _prepare_counts(
 
 def _fit(job: Job, signals: Signals, crew: Crew) -> Answers:
     request = job.request
-    groups = list(signals.groups(alone=bool(request.total) or request.loss == "poisson"))
+    alone = request.total or request.loss == "poisson"
+    groups = list(signals.groups(1 if alone else None if request.k else _CHOSEN_AT_ONCE))
     if len(groups) == 1:
         return job.fit(signals.block(groups[0]), crew)
     answers, small = Answers.blank(signals.Y.shape[1]), []
@@ -149,7 +151,7 @@ def _revisit(
         prior = cohort.prior(answers.support(which[0]))[job.among] if cohort else None
         return signals.block(which)._replace(fit=answers[which], prior=prior)
 
-    each = list(signals.groups(alone=True))
+    each = list(signals.groups(most=1))
     for i, found in map_items(step, Lazy(block, each), job.workers(crew, len(each))):
         answers[each[i]] = found
         crew.advance(1)

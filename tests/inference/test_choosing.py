@@ -102,3 +102,11 @@ def test_pooling_ignores_the_order():
     Y, _ = cohort(5, "poisson")
     forward, backward = (recover(PROFILES, Y[:, ::s], loss="poisson", pool=True).x for s in (1, -1))
     np.testing.assert_array_equal(forward, backward[:, ::-1])
+
+
+def test_progress_shows_on_the_way_and_blocks_change_no_answer():
+    Y, _ = mixtures(PROFILES, 300, 3, snr_db=40)
+    counts = []
+    whole = recover(PROFILES, Y, jobs=1, progress=counts.append)
+    assert sum(counts) == 300 and max(counts) <= 150
+    np.testing.assert_allclose(recover(PROFILES, Y[:, 120:140]).x, whole.x[:, 120:140])
