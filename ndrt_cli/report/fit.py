@@ -39,6 +39,7 @@ def _draw_fit(path: Path, found: Solutions, A: Table, y: Table) -> None:
         _draw_entries(top, x, found)
         bottom.sharex(middle)
         across = _lay_out_rows(bottom, y if y.rows.keys else A)
+        bottom.set_xlabel(short(_heading(y) or _heading(A)) or "Row of A")
         order = np.argsort(across, kind="stable")
         middle.plot(across[order], measured[order], color="0.6", linewidth=2, label="y")
         middle.plot(across[order], fitted[order], color=_COLOUR, linewidth=0.8, label="Fit")
@@ -50,11 +51,14 @@ def _draw_fit(path: Path, found: Solutions, A: Table, y: Table) -> None:
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
+def _heading(table: Table) -> str:
+    """That of the row labels, which their place quotes."""
+    return table.rows.keys[0].place.partition("'")[2].partition("'")[0] if table.rows.keys else ""
+
+
 def _lay_out_rows(axes: Axes, table: Table) -> Any:
     """Where each row stands: at its wavelength, or else in turn, under some of the labels."""
     labels, places = table.rows.labels, np.arange(table.values.shape[0])
-    heading = table.rows.keys[0].place.partition("'")[2].partition("'")[0] if labels else ""
-    axes.set_xlabel(short(heading) or "Row of A")
     if not labels:
         return places
     if all(isinstance(key, int | float) for key in keys_of(labels)):
