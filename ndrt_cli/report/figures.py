@@ -125,7 +125,8 @@ def _finish(axes: Axes, study: Study, place: Place, along: str, settings: dict[s
         least = min(level for level in study.axes[along] if level)
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
     else:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        whole = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        axes.xaxis.set_major_locator(whole)
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() != "linear":  # the default labels are TeX, which the style turns off
             axis.set_major_formatter(LogFormatter())
