@@ -15,8 +15,7 @@ class Screen:
 
     def clear_winner(self, v: Array, passed: Indices) -> int | None:
         """The largest entry of Aᵀv but for those `passed`, if rounding leaves no doubt of it."""
-        cosines = self._rows @ (v / norm(v)).astype(np.float32)
-        ceilings = (cosines.astype(np.float64) + self._error) * self._norms
+        ceilings = self.ceilings(v[None] / norm(v))[0]
         ceilings[passed] = 0.0
         j = int(ceilings.argmax())
         floor, ceilings[j] = ceilings[j] - 2 * self._error * self._norms[j], 0.0
