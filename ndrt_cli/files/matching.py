@@ -133,7 +133,8 @@ def _join(parts: list[Key]) -> Key:
         for i in range(1, len(labels)):
             labels[i] = labels[i] or labels[i - 1]
     joined = [" / ".join(map(_spell_key, keys_of(row))) for row in zip(*columns, strict=True)]
-    return Key(" and ".join(key.place for key in parts), joined)
+    heading = next((key.heading for key in parts if key.heading), "")
+    return Key(" and ".join(key.place for key in parts), joined, heading=heading)
 
 
 def _spell_key(key: Any) -> str:

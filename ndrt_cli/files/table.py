@@ -21,6 +21,7 @@ class Key(NamedTuple):
     place: str  # as a message names it
     labels: list[str]
     is_counter: bool = False
+    heading: str = ""
 
 
 class Side(NamedTuple):
@@ -32,6 +33,10 @@ class Side(NamedTuple):
     @property
     def labels(self) -> list[str] | None:
         return self.keys[0].labels if self.keys else None
+
+    @property
+    def heading(self) -> str:
+        return self.keys[0].heading if self.keys else ""
 
     def take(self, chosen: Any) -> "Side":
         keys = [key._replace(labels=[key.labels[i] for i in chosen]) for key in self.keys]
@@ -101,13 +106,13 @@ def to_table(sheet: Sheet, other: Sheet | None) -> Table:
     if not data.size or not sheet.values.shape[0]:
         raise InputError("it holds labels but no numbers")
     keys = [
-        Key(sheet.column_name(j), sheet.texts(j), wanted == Role.COUNTER)
+        Key(sheet.column_name(j), sheet.texts(j), wanted == Role.COUNTER, sheet.heading(j) or "")
         for wanted in (Role.LABEL, Role.COUNTER)
         for j, role in enumerate(roles)
         if role == wanted
     ]
     if sheet.bands and not keys:
-        keys = [Key("its 'wavelength'", sheet.bands)]
+        keys = [Key("its 'wavelength'", sheet.bands, heading="wavelength")]
     names = [Key(f"row {sheet.header.number}", sheet.header.texts)] if sheet.header else []
     notes = [sheet.column_name(j) for j, role in enumerate(roles) if role == Role.NOTE]
     left_out = [f"{name} (a note)" for name in notes] + _lines_left_out(sheet)

@@ -39,7 +39,7 @@ def _draw_fit(path: Path, found: Solutions, A: Table, y: Table) -> None:
         _draw_entries(top, x, found)
         bottom.sharex(middle)
         across = _lay_out_rows(bottom, y if y.rows.keys else A)
-        bottom.set_xlabel(short(_heading(y) or _heading(A)) or "Row of A")
+        bottom.set_xlabel(short(y.rows.heading or A.rows.heading) or "Row of A")
         order = np.argsort(across, kind="stable")
         middle.plot(across[order], measured[order], color="0.6", linewidth=2, label="y")
         middle.plot(across[order], fitted[order], color=_COLOUR, linewidth=0.8, label="Fit")
@@ -49,11 +49,6 @@ def _draw_fit(path: Path, found: Solutions, A: Table, y: Table) -> None:
         bottom.set_ylabel("y − fit")
         for axes in (top, middle):
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def _heading(table: Table) -> str:
-    """That of the row labels, which their place quotes."""
-    return table.rows.keys[0].place.partition("'")[2].partition("'")[0] if table.rows.keys else ""
 
 
 def _lay_out_rows(axes: Axes, table: Table) -> Any:

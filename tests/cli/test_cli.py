@@ -164,3 +164,10 @@ def test_one_tumour(shell):
     (shell.folder / "c").symlink_to(DATA / "cosmic")
     out, _ = shell.run("recover c/COSMIC_v3.4_SBS_GRCh37.txt c/Samples.txt --k 2 --column PD4120a")
     assert "SBS2 " in out and "SBS13 " in out
+
+
+def test_the_fit_is_drawn_over_the_heading_of_either_file(shell):
+    shell.write("A.csv", "5' site,a,b\nu,1,0\nv,0,1\nw,1,1\n")
+    shell.write("y.csv", "u,2\nv,0\nw,2\n")
+    shell.run("recover A.csv y.csv --k 1 --plot fit.svg")
+    assert "<!-- 5' site -->" in (shell.folder / "fit.svg").read_text("utf-8")
