@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from ndrt_cli import StopReason
 from ndrt_cli.api.options import NAMES
 from ndrt_cli.experiments.instances import draw
+from ndrt_cli.report.logistic import Logistic
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -32,6 +34,14 @@ def with_condition(m, n, condition, seed=0):
 def peaks(m, n, width):
     """Overlapping bell curves: a coherent dictionary, like a spectral library."""
     return np.exp(-(((np.linspace(0, 1, m)[:, None] - np.linspace(0, 1, n)) / width) ** 2))
+
+
+def simulated_fits(trials, step, width, runs, seed):
+    """Fits to runs, each with its true 50% point. The rate falls from 73% to 27% in two widths."""
+    rng, k = np.random.default_rng(seed), np.arange(100, 301, step)
+    for middle in rng.uniform(180, 220, runs):
+        wins = rng.binomial(trials, expit((middle - k) / width))
+        yield Logistic(k, wins, np.full(k.size, trials)), middle
 
 
 def assert_contract(result, A, y, k):

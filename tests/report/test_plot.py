@@ -20,6 +20,7 @@ from ndrt_cli.report.paper import p_value, published_levels
 from ndrt_cli.report.study import Study
 from ndrt_cli.report.thresholds import thresholds_table
 from tests.commands import SMALL_SWEEP, rows_of
+from tests.problems import simulated_fits
 
 
 def run_with(wins):
@@ -67,10 +68,8 @@ def test_a_curve_without_a_transition_says_so(wins):
 
 @pytest.mark.parametrize(("trials", "step", "width"), [(50, 5, 6), (3, 10, 8), (20, 20, 2)])
 def test_the_intervals_of_fitted_levels_cover(trials, step, width):
-    rng, k, covered = np.random.default_rng(0), np.arange(100, 301, step), []
-    for middle in rng.uniform(180, 220, 100):
-        wins = rng.binomial(trials, expit((middle - k) / width))
-        fit = Logistic(k, wins, np.full(k.size, trials))
+    covered = []
+    for fit, middle in simulated_fits(trials, step, width, runs=100, seed=0):
         for rate in (0.9, 0.5):
             level, low, high = fit.crossing(rate)
             assert 0 < high - low < 60 and low < level < high
