@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-RUNS := noiseless noisy stepsize epsilon with-replacement gradient-projection beyond \
-	ndrt-step phase families snr convergence
+RUNS := noiseless noisy stepsize epsilon ndrt-step convergence gradient-projection \
+	with-replacement with-replacement-projection beyond phase families snr
 PROBLEMS ?= 100000
 BENCHMARKS ?= plain peers signals options
 
