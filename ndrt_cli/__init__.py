@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ndrt_cli.estimator import SparseNonnegativeRegressor as SparseNonnegativeRegressor
     from ndrt_cli.solvers.result import Result, StopReason
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # SparseNonnegativeRegressor is public too. It is left out so that `import *` needs no extra.
 __all__ = ["Result", "StopReason", "recover"]
