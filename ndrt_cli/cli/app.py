@@ -1,12 +1,14 @@
 """The `ndrt` command and its subcommands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from ndrt_cli import __version__
 from ndrt_cli.cli import diagnose, generate, plot, recover, sweep
-from ndrt_cli.cli.flags import Sectioned, with_groups
+from ndrt_cli.cli.flags import with_groups
+from ndrt_cli.cli.help_text import CommandWithSections
 
 app = typer.Typer(
     add_completion=False,
@@ -15,9 +17,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (recover, generate, diagnose, sweep, plot):
-    command = getattr(module, module.__name__.rpartition(".")[2])
-    app.command(cls=Sectioned, epilog=module.EXAMPLES)(with_groups(command))
+_COMMANDS: dict[Callable[..., None], str] = {
+    recover.recover: recover.EXAMPLES,
+    sweep.sweep: sweep.EXAMPLES,
+    plot.plot: plot.EXAMPLES,
+    generate.generate: generate.EXAMPLES,
+    diagnose.diagnose: diagnose.EXAMPLES,
+}
+for command, examples in _COMMANDS.items():
+    app.command(cls=CommandWithSections, epilog=examples)(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,4 +41,7 @@ def _overview(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Nonnegative sparse recovery: find x >= 0 with at most k nonzeros so that Ax is close to y."""
+    """Nonnegative sparse recovery: find x >= 0 with at most k nonzeros so that Ax is close to y.
+
+    `ndrt COMMAND --help` lists a command's flags, with examples.
+    """

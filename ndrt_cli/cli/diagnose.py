@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-import typer
-
 from ndrt_cli.cli.console import note
+from ndrt_cli.cli.flags import flag
 from ndrt_cli.cli.inputs import MatrixFile, Reading, finish_reading
 
 EXAMPLES = "ndrt diagnose problem/A.npy --k 50"
@@ -12,13 +11,17 @@ EXAMPLES = "ndrt diagnose problem/A.npy --k 50"
 
 def diagnose(
     a_file: MatrixFile,
-    k: Annotated[int, typer.Option("--k", "-k", help="The most nonzeros that x may have.")],
-    eps: Annotated[float, typer.Option(help="The Newton direction's shift.")] = 0.5,
+    k: Annotated[int, flag("The most nonzeros that x may have.", "K", "--k", "-k")],
+    eps: Annotated[
+        float, flag("The regularisation of the Newton direction, 0.5 by default.", "X")
+    ] = 0.5,
     step: Annotated[
-        float | None, typer.Option(help="The step to judge.  [default: the theorems' largest]")
+        float | None,
+        flag("The step size to judge. By default, the largest that the theorems allow.", "X"),
     ] = None,
     normalize: Annotated[
-        bool, typer.Option(help="Scale the columns to unit norm first, as recover does.")
+        bool,
+        flag("Whether to scale the columns to unit norm first. By default, A is taken as it is."),
     ] = False,
     *,
     reading: Reading,

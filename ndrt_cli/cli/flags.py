@@ -1,4 +1,4 @@
-"""Flags that come in groups: a dataclass each, with its own section in the help."""
+"""Declare flags, alone or in groups that reach a command as one dataclass each."""
 
 import inspect
 import tomllib
@@ -8,13 +8,20 @@ from functools import wraps
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
 
 from ndrt_cli.common.errors import InputError
 
 
-def flag(section: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=section, **more)
+def flag(
+    text: str, placeholder: str | None = None, *names: str, section: str | None = None, **more: Any
+) -> Any:
+    """An option with its description. Those without a `section` come first in the help."""
+    return typer.Option(*names, help=text, metavar=placeholder, rich_help_panel=section, **more)
+
+
+def switch(name: str, text: str, section: str | None = None) -> Any:
+    """An option that takes no value, and has no form with `--no-`."""
+    return flag(text, None, name, section=section)
 
 
 def parse_options(given: list[str] | None) -> dict[str, Any]:
@@ -48,23 +55,3 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     flat.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     flat.__annotations__ = {p.name: p.annotation for p in spread}
     return flat
-
-
-class Sectioned(TyperCommand):
-    """Plain help, with the flags under the names of their groups."""
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
-                title = getattr(parameter, "rich_help_panel", None) or plain
-                sections.setdefault(title, []).append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
-
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        """The epilog holds examples, one a line, which must not be wrapped."""
-        with formatter.section("Examples"):
-            formatter.write("".join(f"  {line}\n" for line in (self.epilog or "").splitlines()))

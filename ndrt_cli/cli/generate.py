@@ -3,35 +3,39 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ndrt_cli.cli.console import note
-from ndrt_cli.cli.flags import parse_options
+from ndrt_cli.cli.flags import flag, parse_options, switch
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.labels import for_terminal
 
 EXAMPLES = """\
 ndrt generate --m 600 --n 2000 --k 50 --out problem
-ndrt generate --matrix correlated --option rho=0.5 --signal equal --snr-db 30 --out hard"""
+ndrt generate --matrix correlated --option rho=0.5 --snr-db 30 --out hard"""
 
-_MATRIX = "gaussian, bernoulli, binary, dct, correlated, blur, a file, or mine.py:draw."
-_SIGNAL = "half-normal, uniform, equal, exponential, dirichlet, power-law, or mine.py:draw."
+_MATRIX = (
+    "gaussian (the default), bernoulli, binary, dct, correlated, blur, a file, or your own "
+    "function, as in mine.py:draw."
+)
+_SIGNAL = (
+    "The law of the nonzeros: half-normal (the default), uniform, equal, exponential, dirichlet, "
+    "power-law, or your own function."
+)
 
 
 def generate(
-    m: Annotated[int | None, typer.Option(min=1, help="Rows of A.  [default: 600]")] = None,
-    n: Annotated[int | None, typer.Option(min=1, help="Columns of A.  [default: 2000]")] = None,
-    k: Annotated[int, typer.Option("--k", "-k", min=1, help="Nonzeros of x.")] = 50,
-    matrix: Annotated[str, typer.Option(help=_MATRIX)] = "gaussian",
+    m: Annotated[int | None, flag("The rows of A, 600 by default.", "M", min=1)] = None,
+    n: Annotated[int | None, flag("The columns of A, 2000 by default.", "N", min=1)] = None,
+    k: Annotated[int, flag("The nonzeros of x, 50 by default.", "K", "--k", "-k", min=1)] = 50,
+    out: Annotated[Path, flag("The folder to write in. By default, this one.", "FOLDER")] = Path(),
+    seed: Annotated[int, flag("The random seed, 1 by default.", "N", min=0)] = 1,
+    noise: Annotated[float, flag("Add noise of this norm to y.", "NORM")] = 0.0,
+    snr_db: Annotated[float | None, flag("Add noise at this signal-to-noise ratio.", "DB")] = None,
+    matrix: Annotated[str, flag(_MATRIX, "NAME")] = "gaussian",
     option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Of the matrix: rho=0.5.")
+        list[str] | None, flag("An option of the matrix, as in rho=0.5.", "NAME=VALUE")
     ] = None,
-    signal: Annotated[str, typer.Option(help=_SIGNAL)] = "half-normal",
-    noise: Annotated[float, typer.Option(help="The norm of the noise in y.")] = 0.0,
-    snr_db: Annotated[float | None, typer.Option(help="The noise, in dB below Ax.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same problem.")] = 1,
-    out: Annotated[Path, typer.Option(help="The folder to write in.")] = Path(),
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    signal: Annotated[str, flag(_SIGNAL, "NAME")] = "half-normal",
+    force: Annotated[bool, switch("--force", "Replace files that hold other data.")] = False,
 ) -> None:
     """Write a random problem as A.npy, y.npy and x.npy. The defaults are the paper's."""
     from ndrt_cli.common.atomic import prepare_folder

@@ -23,14 +23,15 @@ _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semi
 _RANGE = re.compile(r"(\w+)=([1-9]\d*)?-(\d+)?")
 _ROLE = re.compile(rf"(\w+):(.*)=({'|'.join(_ROLES)})")
 
-_reading = partial(flag, "Overruling how files are read (WHICH is A, y, truth, x0, weights or all)")
-_for_files = partial(_reading, metavar="WHICH", show_default=False)
+_reading = partial(flag, section="Reading files (WHICH is A, y, truth, x0, weights or all)")
+_for_files = partial(_reading, placeholder="WHICH")
 
 MatrixFile = Annotated[
     str,
     typer.Argument(
         metavar="A",
-        help="The matrix: text, .xlsx, .npy, .npz, .mat, .h5 or .mtx. FILE:NAME picks one within.",
+        help="The matrix, as text, Excel, NumPy, MATLAB, HDF5, ENVI or Matrix Market. "
+        "FILE:NAME picks one array or sheet in a file.",
     ),
 ]
 Many = list[str] | None
@@ -42,23 +43,29 @@ class Reading:
     no_header: Annotated[Many, _for_files("The first row is data.")] = None
     row_labels: Annotated[Many, _for_files("The first column labels the rows.")] = None
     no_row_labels: Annotated[Many, _for_files("The first column is data.")] = None
+    transpose: Annotated[Many, _for_files("Swap the file's rows and columns.")] = None
     rows: Annotated[
-        Many, _reading("The table's rows, header included: y=5-35.", metavar="WHICH=FIRST-LAST")
+        Many,
+        _reading("These rows hold the table and its header, as in y=5-35.", "WHICH=FIRST-LAST"),
     ] = None
     role: Annotated[
         Many,
         _reading(
-            "Make a column, by heading or number from 1, data, label or note: A:Length=note.",
-            metavar="WHICH:COLUMN=ROLE",
+            "Read a column as data, label or note. Give its heading, as in A:Length=note, or its "
+            "number from 1.",
+            "WHICH:COLUMN=ROLE",
         ),
     ] = None
-    transpose: Annotated[Many, _for_files("Swap its rows and columns.")] = None
     band_axis: Annotated[
-        int | None, _reading("Which axis of an image holds its bands, from 0.", metavar="AXIS")
+        int | None, _reading("The axis of an image that holds its bands, from 0.", "AXIS")
     ] = None
-    delimiter: Annotated[str | None, _reading("Between cells: a character, tab or space.")] = None
-    decimal: Annotated[str | None, _reading("The decimal mark.", metavar="[.|,]")] = None
-    encoding: Annotated[str | None, _reading("Of text that is not Unicode: cp1251.")] = None
+    delimiter: Annotated[
+        str | None, _reading("What separates cells: a character, tab or space.", "CHAR")
+    ] = None
+    decimal: Annotated[str | None, _reading("The decimal mark: a point or a comma.", "CHAR")] = None
+    encoding: Annotated[
+        str | None, _reading("The encoding of text that is not Unicode, such as cp1251.", "NAME")
+    ] = None
 
     def hints(self, files: Collection[str]) -> dict[str, Hints]:
         """What the flags say of each of the command's files."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ndrt_cli.cli.console import note
+from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,31 +17,37 @@ ndrt plot quick --out figures --html
 ndrt plot noiseless results/mine --together --out beside
 ndrt plot noiseless --only ndrtp,rhtp --width 3.4 --title "" --out column"""
 
-_FOLDERS = "Runs, folders of runs, or published runs such as noiseless.  [default: results]"
+_FOLDERS = (
+    "A run's folder, a folder of runs, or the name of a published run such as noiseless. "
+    "By default, every run under results/ is drawn."
+)
 
 
 def plot(
-    folders: Annotated[list[Path] | None, typer.Argument(metavar="[DIR]...", help=_FOLDERS)] = None,
+    folders: Annotated[
+        list[Path] | None, typer.Argument(metavar="[RUN ...]", help=_FOLDERS)
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write here, with a folder for each of several runs.")
+        Path | None,
+        flag(
+            "Write here, and not in the run's folder. Several runs get a subfolder each.", "FOLDER"
+        ),
     ] = None,
     together: Annotated[
-        bool, typer.Option("--together", help="Overlay the runs, in --out or ./together.")
+        bool, switch("--together", "Overlay the runs, and write in --out or in ./together.")
     ] = False,
     html: Annotated[
-        bool, typer.Option("--html", help="Also write all of it as one page, report.html.")
+        bool, switch("--html", "Also write the figures and tables as one page, report.html.")
     ] = False,
-    only: Annotated[
-        list[str] | None, typer.Option(metavar="LABEL,...", help="Show just these algorithms.")
-    ] = None,
+    only: Annotated[list[str] | None, flag("Show just these solvers.", "LABEL,...")] = None,
     x: Annotated[
-        str | None,
-        typer.Option("--x", metavar="AXIS", help="Draw and fit along k, m, n, snr_db or noise."),
+        str | None, flag("Draw and fit along k, m, n, snr_db or noise.", "AXIS", "--x")
     ] = None,
-    title: Annotated[str | None, typer.Option(help='In place of the setting; "" for none.')] = None,
+    title: Annotated[
+        str | None, flag('The title of each figure. Give "" for none.', "TEXT")
+    ] = None,
     width: Annotated[
-        float | None,
-        typer.Option(metavar="INCHES", help="Of each figure; a journal's column has about 3.4."),
+        float | None, flag("The width of each figure. A journal's column has about 3.4.", "INCHES")
     ] = None,
 ) -> None:
     """Draw the figures that fit a sweep's grid, and print its tables."""

@@ -17,29 +17,32 @@ if TYPE_CHECKING:
     from ndrt_cli.files.table import Table
 
 _REPEATS = ("first", "sum", "mean")
-_matching = partial(flag, "Matching the rows of A and y")
+_matching = partial(flag, section="Lining up A and y")
 
 
 @dataclass(frozen=True)
 class Matching:
     column: Annotated[
-        str | None, _matching("Take one signal of y: its label, or its position from 0.")
+        str | None,
+        _matching("Fit just this signal: its label in y, or its position from 0.", "NAME"),
     ] = None
     match: Annotated[
         str | None,
         _matching(
-            "How rows are paired.  [default: by labels if both files have them]",
-            metavar=f"[{'|'.join(MATCHES)}]",
+            "Pair the rows by labels or by position, or interpolate A onto y's axis. By default, "
+            "labels are used if both files have them.",
+            "HOW",
         ),
     ] = None
     repeats: Annotated[
-        str | None, _matching("Merge rows with the same label.", metavar=f"[{'|'.join(_REPEATS)}]")
+        str | None, _matching("Merge rows that share a label, by first, sum or mean.", "HOW")
     ] = None
     shape: Annotated[
         str | None,
         _matching(
-            "Fold y's columns into an image: row by row, or from a .mat file column by column.",
-            metavar="H,W",
+            "The columns of y are the pixels of an image of this height and width. They go row by "
+            "row, but in a .mat file column by column.",
+            "H,W",
         ),
     ] = None
 

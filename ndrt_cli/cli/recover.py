@@ -12,7 +12,7 @@ import typer
 
 from ndrt_cli.api.arguments import check_arguments
 from ndrt_cli.cli.console import SignalProgress, note, relayed_warnings, warn
-from ndrt_cli.cli.flags import flag
+from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.cli.inputs import MatrixFile, Reading
 from ndrt_cli.cli.problem_files import Inputs, Matching, read_inputs
 from ndrt_cli.cli.recover_flags import MethodFlags, ProblemFlags, columns_named
@@ -23,35 +23,47 @@ if TYPE_CHECKING:
     from ndrt_cli.report.solution import Report
 
 EXAMPLES = """\
+ndrt recover A.csv y.csv --k 5 --out x.csv --plot fit.png
 ndrt recover signatures.tsv tumours.csv --loss poisson --pool --out x.csv
-ndrt recover library.xlsx spectrum.txt --k 3 --match interpolate --plot fit.png
+ndrt recover library.xlsx spectrum.txt --k 3 --match interpolate
 ndrt recover library.mat:A scene.hdr --k 3 --out x.npz --plot maps.png
 ndrt recover data.mat:A data.mat:y --k 50 --algorithm ndrtp --json"""
 
 _ARRAYS = ("weights", "x0")  # the arguments of `recover` that come from files
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
-_output = partial(flag, "Output")
+_MORE_OUTPUT = "More output"
+_output = partial(flag, section=_MORE_OUTPUT)
 
 
 @dataclass(frozen=True)
 class Output:
-    out: Annotated[Path | None, _output("Write x: .npy, .npz (sparse), .csv, .tsv or .mat.")] = None
-    proportions: Annotated[bool, _output("Write each x over its sum.", "--proportions")] = False
-    plot: Annotated[Path | None, _output("Draw the fit: .png, .pdf or .svg.")] = None
-    fit: Annotated[Path | None, _output("Write y, the fit and the residual: .csv or .tsv.")] = None
-    as_json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False
-    truth: Annotated[str | None, _output("The true x, to report the error.", metavar="FILE")] = None
+    out: Annotated[
+        Path | None, flag("Write x as .csv, .tsv, .npy, .npz (sparse) or .mat.", "FILE")
+    ] = None
+    plot: Annotated[Path | None, flag("Draw the result as .png, .pdf or .svg.", "FILE")] = None
+    as_json: Annotated[bool, switch("--json", "Print the result as JSON.")] = False
+    proportions: Annotated[
+        bool,
+        switch("--proportions", "Divide each x by its sum before --out writes it.", _MORE_OUTPUT),
+    ] = False
+    fit: Annotated[
+        Path | None, _output("Write y, its fit and the residual as .csv or .tsv.", "FILE")
+    ] = None
+    truth: Annotated[str | None, _output("Report the error against this true x.", "FILE")] = None
 
 
 def recover(
     a_file: MatrixFile,
     y_file: Annotated[
-        str, typer.Argument(metavar="Y", help="One signal, one a column, or an image.")
+        str,
+        typer.Argument(
+            metavar="Y", help="One signal, a table with a signal in each column, or an image."
+        ),
     ],
     problem: ProblemFlags,
     output: Output,
-    matching: Matching,
     method: MethodFlags,
+    matching: Matching,
     reading: Reading,
 ) -> None:
     """Find a sparse nonnegative x that explains y."""

@@ -7,53 +7,74 @@ from typing import Annotated, Any
 
 from ndrt_cli.api.options import NAMES
 from ndrt_cli.api.recover import recover
-from ndrt_cli.cli.flags import flag, parse_options
+from ndrt_cli.cli.flags import flag, parse_options, switch
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.losses.registry import LOSSES
 
-_problem = partial(flag, "The problem")
-_method = partial(flag, "Method")
-_columns = partial(_problem, metavar="COLUMNS")
+_MODEL = "The model"
+_CONSTRAINTS = "Constraints"
+_model = partial(flag, section=_MODEL)
+_constraint = partial(flag, section=_CONSTRAINTS)
+_solver = partial(flag, section="The solver")
 
 
 @dataclass(frozen=True)
 class ProblemFlags:
     k: Annotated[
         str,
-        _problem("The most nonzeros of x; auto chooses for each signal.", "--k", "-k", metavar="K"),
+        flag(
+            "The most nonzeros that x may have. By default, k is chosen for each signal.",
+            "K",
+            "--k",
+            "-k",
+        ),
     ] = "auto"
-    max_k: Annotated[int | None, _problem("The largest k that may be chosen.")] = None
-    loss: Annotated[str, _problem("poisson is for counts.", metavar=f"[{'|'.join(LOSSES)}]")] = (
-        "squares"
-    )
-    weights: Annotated[
-        str | None, _problem("Of the rows, or of each entry of y.", metavar="FILE")
-    ] = None
-    skip_missing: Annotated[
-        bool, _problem("Leave out empty cells, NaN and infinity.", "--skip-missing")
+    loss: Annotated[
+        str,
+        flag(
+            f"One of {', '.join(LOSSES)}. The default is squares, and poisson is for counts.",
+            "NAME",
+        ),
+    ] = "squares"
+    robust: Annotated[
+        bool, switch("--robust", "Allow for outliers, and for parts of y that A cannot explain.")
     ] = False
-    keep: Annotated[list[str] | None, _columns("Always among the k: SBS1,SBS5.")] = None
-    exclude: Annotated[list[str] | None, _columns("Never used; labels, or positions from 0.")] = (
-        None
-    )
-    total: Annotated[float | None, _problem("What x must add up to, in the units of A and y.")] = (
-        None
-    )
-    intercept: Annotated[bool, _problem("Also fit a constant.", "--intercept")] = False
+    max_k: Annotated[int | None, _model("The largest k that may be chosen.", "K")] = None
     pool: Annotated[
-        bool, _problem("Learn from all signals which columns are common.", "--pool")
+        bool,
+        switch("--pool", "While choosing k, favour the columns that other signals use.", _MODEL),
     ] = False
     uncertainty: Annotated[
-        bool, _problem("Give each column's probability and interval.", "--uncertainty")
+        bool, switch("--uncertainty", "Give each column's probability and 95% interval.", _MODEL)
     ] = False
-    robust: Annotated[bool, _problem("Allow for outliers and a model that is off.", "--robust")] = (
-        False
-    )
-    max_shift: Annotated[float, _problem("y may lie so many rows off A.", metavar="ROWS")] = 0
+    max_shift: Annotated[
+        float, _model("Fit a shift of y against A, of up to this many rows.", "ROWS")
+    ] = 0
     groups: Annotated[
         str | None,
-        _problem("Report by group: a column and its group on each line.", metavar="FILE"),
+        _model("Report x by group. Each line has a column's name and its group.", "FILE"),
     ] = None
+    weights: Annotated[
+        str | None, _model("A weight for each row, or for each entry of y.", "FILE")
+    ] = None
+    skip_missing: Annotated[
+        bool, switch("--skip-missing", "Leave out empty cells, NaN and infinity.", _MODEL)
+    ] = False
+    keep: Annotated[
+        list[str] | None,
+        _constraint(
+            "These columns are always among the k. Give labels, as in SBS1,SBS5, or positions "
+            "from 0.",
+            "COLUMNS",
+        ),
+    ] = None
+    exclude: Annotated[
+        list[str] | None, _constraint("These columns are never used.", "COLUMNS")
+    ] = None
+    total: Annotated[
+        float | None, _constraint("What x must add up to, in the units of A and y.", "SUM")
+    ] = None
+    intercept: Annotated[bool, switch("--intercept", "Also fit a constant.", _CONSTRAINTS)] = False
 
     def keywords(self) -> dict[str, Any]:
         try:
@@ -66,22 +87,36 @@ class ProblemFlags:
 @dataclass(frozen=True)
 class MethodFlags:
     algorithm: Annotated[
-        str, _method(f"One of {', '.join(NAMES)}, or your own: mine.py:solve.")
+        str,
+        flag(
+            f"One of {', '.join(NAMES)}, or your own function, as in mine.py:solve. "
+            "The default is auto.",
+            "NAME",
+        ),
     ] = "auto"
-    step: Annotated[float | None, _method("The step size, lambda.")] = None
-    eps: Annotated[float | None, _method("The Newton direction's shift.")] = None
-    max_iter: Annotated[int | None, _method("The most iterations.")] = None
-    time_limit: Annotated[float | None, _method("For exact: the most seconds a signal.")] = None
-    tol: Annotated[float | None, _method("Relative tolerance.  [default: 1e-10]")] = None
-    x0: Annotated[str | None, _method("The point to start from.", metavar="FILE")] = None
-    nnls: Annotated[str | None, _method("exact, or gradient-projection.")] = None
-    normalize: Annotated[bool | None, _method("Solve with unit-norm columns.  [default: on]")] = (
-        None
-    )
-    option: Annotated[list[str] | None, _method("For your own function.", metavar="NAME=VALUE")] = (
-        None
-    )
-    jobs: Annotated[int | None, _method("The most cores for many signals.")] = None
+    step: Annotated[float | None, _solver("The step size, the paper's lambda.", "X")] = None
+    eps: Annotated[
+        float | None, _solver("The regularisation of the Newton direction, epsilon.", "X")
+    ] = None
+    max_iter: Annotated[int | None, _solver("The most iterations.", "N")] = None
+    time_limit: Annotated[
+        float | None, _solver("The most time that exact may spend on a signal.", "SECONDS")
+    ] = None
+    tol: Annotated[float | None, _solver("The relative tolerance, 1e-10 by default.", "X")] = None
+    x0: Annotated[str | None, _solver("The x to start from.", "FILE")] = None
+    nnls: Annotated[
+        str | None, _solver("exact (the default) or gradient-projection.", "METHOD")
+    ] = None
+    normalize: Annotated[
+        bool | None,
+        _solver("Whether to scale the columns to unit norm while solving, as is done by default."),
+    ] = None
+    option: Annotated[
+        list[str] | None, _solver("An option of your own function.", "NAME=VALUE")
+    ] = None
+    jobs: Annotated[
+        int | None, _solver("The most cores to use for many signals. By default, all.", "N")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `recover`. Only the flags that are given, since a user's function may lack others."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ndrt_cli.cli.console import note, progress_bar, warn
+from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.common.errors import InputError, RunError
 from ndrt_cli.common.labels import for_terminal
 
@@ -26,31 +27,36 @@ _RESUME = "Finished trials are saved; run the same command to resume"
 
 def sweep(
     config: Annotated[
-        Path, typer.Option(help="A TOML file: as given, in ./configs, or shipped (noiseless.toml).")
+        Path,
+        flag(
+            "The sweep's TOML file. It is also looked for in ./configs, and among the configs that "
+            "come with ndrt, such as noiseless.toml.",
+            "FILE",
+        ),
     ],
     out: Annotated[
-        Path | None, typer.Option(help="The run's folder.  [default: results/<name>]")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Worker processes.  [default: one a core]")
+        Path | None, flag("The run's folder, results/NAME by default.", "FOLDER")
     ] = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, help="Trials for each level, in place of the config's.")
+        int | None, flag("Trials at each point of the grid, in place of the config's.", "N", min=1)
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    adaptive: Annotated[
+        bool, switch("--adaptive", "Spend trials only where a success rate is in doubt.")
+    ] = False,
+    jobs: Annotated[
+        int | None, flag("Worker processes. By default, one for each core.", "N", min=1, max=1024)
     ] = None,
     rerun: Annotated[
         list[str] | None,
-        typer.Option(metavar="LABEL", help="Replace the rows of this label and of its variants."),
+        flag(
+            "Discard this solver's trials, with those of its variants, and run them again.", "LABEL"
+        ),
     ] = None,
-    adaptive: Annotated[
-        bool, typer.Option("--adaptive", help="Spend trials only where a success rate is in doubt.")
-    ] = False,
+    scheduler: Annotated[str | None, flag("Run on this Dask scheduler.", "ADDRESS")] = None,
 ) -> None:
     """Measure success rates and CPU times on random problems.
 
-    The same command resumes an unfinished run, and a config with more algorithms, levels or
+    The same command resumes an unfinished run. A config with more solvers, a larger grid or more
     trials extends a finished one. A config that names a function runs its code.
     """
     from ndrt_cli.experiments.backends import Cluster, Local

@@ -134,6 +134,19 @@ def test_the_help_lists_every_algorithm(shell):
     assert ", ".join(NAMES) in " ".join(shell.run("recover --help")[0].split())
 
 
+@pytest.mark.parametrize("command", ["recover", "sweep", "plot", "generate", "diagnose"])
+def test_the_help_fits_80_columns_and_shows_no_type_names(shell, command):
+    shell.environment["COLUMNS"] = "80"
+    text = shell.run(f"{command} --help")[0]
+    assert max(map(len, text.splitlines())) <= 80 and text.isascii()
+    assert not re.search(r"[<{]|\[\[|INTEGER|FLOAT|PATH", text)
+
+
+def test_the_help_starts_with_the_common_flags(shell):
+    flags = re.findall(r"^  (?:-k, )?(--[\w-]+)", shell.run("recover --help")[0], re.M)
+    assert {"--k", "--out", "--plot", "--algorithm"} <= set(flags[:7])
+
+
 def test_a_console_without_unicode(shell, problem):
     shell.environment["PYTHONIOENCODING"] = "ascii"
     assert "residual" in shell.run("recover A.npy y.npy --k 4")[0]
