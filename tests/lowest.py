@@ -12,5 +12,5 @@ extras = (
     for r in rs
 )
 for requirement in (*project["dependencies"], *extras):
-    if bound := re.fullmatch(r"([\w-]+)>=([\d.]+)", requirement):
+    if bound := re.fullmatch(r"([\w-]+)>=([\d.]+)(,<[\d.]+)?", requirement):
         print(f"{bound[1]}=={bound[2]}")
