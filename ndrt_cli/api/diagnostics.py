@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ndrt_cli.api.ambiguity import parallel_columns
 from ndrt_cli.constraints.constraint import Constraint
 from ndrt_cli.inference.model import Model
-from ndrt_cli.inference.twins import parallel_columns
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.solution import Solution
@@ -22,7 +22,10 @@ def diagnose(
     fitted: Array,
     is_worse_than_zero: Mask,
 ) -> tuple[Indices, Indices]:
-    """For each signal a bit for each of the `FINDINGS`, and a column and its twin, or -1."""
+    """For each signal, a bit for each of the `FINDINGS`, and a pair of parallel columns.
+
+    The first of the pair is in the support, and the second is not. Both are -1 if there is none.
+    """
     findings = model.loss.findings(problem, fit, fitted)
     findings["worse-than-zero"] = is_worse_than_zero
 
@@ -30,14 +33,14 @@ def diagnose(
     for constraint in on_columns:  # an excluded column would not serve
         others = Solution.of(triples[:, 2:], np.ones((len(triples), 1)))
         triples = triples[constraint.holds(others, np.inf)]
-    twins = np.full((len(fit), 2), -1)
-    twins[triples[:, 0]] = triples[:, 1:]
-    findings["ambiguous"] = twins[:, 0] >= 0
+    parallel_pairs = np.full((len(fit), 2), -1)
+    parallel_pairs[triples[:, 0]] = triples[:, 1:]
+    findings["ambiguous"] = parallel_pairs[:, 0] >= 0
 
     codes = np.zeros(len(fit), np.intp)
     for name, holds in findings.items():
         codes[holds] |= 1 << FINDINGS.index(name)
-    return codes, twins
+    return codes, parallel_pairs
 
 
 def as_words(codes: Indices) -> list[tuple[str, ...]]:

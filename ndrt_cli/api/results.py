@@ -68,7 +68,7 @@ def _details(call: Call, answers: Answers) -> dict[str, Any]:
     """Only plain values, so that a pickled result depends on none of our other classes."""
     solution = answers.solution
     details: dict[str, Any] = {"norm_of_y": answers.norm_of_y, "neighbours": solution.neighbours}
-    details["twins"] = answers.twins
+    details["parallel_pairs"] = answers.parallel_pairs
     if call.arguments.uncertainty:
         details["rivals"] = [found.rivals if found else {} for found in _reported(call, solution)]
     return details

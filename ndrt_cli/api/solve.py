@@ -35,7 +35,7 @@ class Answers:
             (4, count), bool
         )
         self.findings = np.zeros(count, np.intp)
-        self.twins = np.full((count, 2), -1)
+        self.parallel_pairs = np.full((count, 2), -1)
 
     def __getitem__(self, rows: Indices) -> "Answers":
         chosen = Answers(0)
@@ -143,7 +143,7 @@ def _check(
     answers.norm_of_y[rows] = verified.norm_of_y
     answers.optimal[rows] = verified.optimal
     answers.worse_than_zero[rows] = verified.is_worse_than_zero
-    answers.findings[rows], answers.twins[rows] = diagnose(
+    answers.findings[rows], answers.parallel_pairs[rows] = diagnose(
         problem, model, call.on_columns, found, fitted, verified.is_worse_than_zero
     )
     if call.arguments.k is None:

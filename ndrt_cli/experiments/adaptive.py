@@ -16,7 +16,7 @@ from ndrt_cli.experiments.trials import Row, RowKey
 from ndrt_cli.solvers.linalg.vectors import Array, Indices
 
 _FIRST_STRIDE = 4  # the first round has one trial at every so many values
-_IN_DOUBT = (0.05, 0.97)  # the upper end lies beyond 90% by enough to place that level
+_IN_DOUBT = (0.05, 0.97)  # the upper end lies beyond 90% by enough to place that threshold
 
 
 def next_counts(x: Array, asked: Indices, successes: Array, scored: Array, most: int) -> Indices:
@@ -67,7 +67,7 @@ class AdaptivePlan:
     def missing(
         self, rows: Mapping[RowKey, Row], is_done: Callable[[RowKey], bool]
     ) -> list[RowKey]:
-        """The solves that the next round needs. There are none once every curve is settled."""
+        """The solves that the next round needs. There are none once every algorithm is settled."""
         return [
             key for line in range(len(self._lines)) for key in self._advance(line, rows, is_done)
         ]
@@ -75,7 +75,7 @@ class AdaptivePlan:
     def _advance(
         self, line: int, rows: Mapping[RowKey, Row], is_done: Callable[[RowKey], bool]
     ) -> Collection[RowKey]:
-        """Take one curve through all the rounds whose outcomes are known."""
+        """Take one algorithm through all the rounds whose outcomes are known."""
         label, cells = self._lines[line]
         x = np.array([self._difficulty(cell) for cell in cells])
         while True:  # it ends, since counts only grow and are bounded

@@ -1,4 +1,4 @@
-"""Whether a config continues a stored run. It may add algorithms, levels and trials."""
+"""Whether a config continues a stored run. It may add algorithms, grid points and trials."""
 
 import shlex
 from collections.abc import Collection, Iterable, Iterator
@@ -12,18 +12,18 @@ _AXES = ("m", "n", "k", "k_over_m", "noise", "snr_db", "signal")
 
 
 def with_stored_labels(old: Config, new: Config) -> Config:
-    """A curve whose option has become one of a list keeps the label that its rows have."""
-    curves = {curve.label: curve for curve in new.algorithm}
-    for stored in (curve for curve in old.algorithm if curve.label not in curves):
-        for label, curve in curves.items():
-            renamed = curve.model_copy(update={"label": stored.label})
+    """An algorithm whose option has become one of a list keeps the label that its rows have."""
+    algorithms = {algorithm.label: algorithm for algorithm in new.algorithm}
+    for stored in (algorithm for algorithm in old.algorithm if algorithm.label not in algorithms):
+        for label, algorithm in algorithms.items():
+            renamed = algorithm.model_copy(update={"label": stored.label})
             is_same = (renamed.name, renamed.options) == (
                 stored.name,
                 with_defaults(stored).options,
             )
             if label.startswith(f"{stored.label} ") and is_same:
-                curves[label] = renamed
-    return new.model_copy(update={"algorithm": list(curves.values())})
+                algorithms[label] = renamed
+    return new.model_copy(update={"algorithm": list(algorithms.values())})
 
 
 def variants_of(name: str, algorithms: Iterable[AlgorithmConfig]) -> set[str]:
@@ -37,7 +37,7 @@ def variants_of(name: str, algorithms: Iterable[AlgorithmConfig]) -> set[str]:
 
 
 def conflicts(old: Config, new: Config, afresh: Collection[str] = ()) -> Iterator[str]:
-    """Word each difference that is no mere addition. The curves in `afresh` may differ freely."""
+    """Word each difference that is no mere addition. The labels in `afresh` may differ freely."""
     for key in _FIXED:
         if getattr(old, key) != getattr(new, key):
             yield f"{key} is {getattr(old, key)!r} there and {getattr(new, key)!r} here"
@@ -46,7 +46,7 @@ def conflicts(old: Config, new: Config, afresh: Collection[str] = ()) -> Iterato
         here = getattr(new, key) or []
         if len(there) == len(here) == 1 and there != here:
             yield f"{key} is {there[0]!r} there and {here[0]!r} here"
-        elif lost := [level for level in there if level not in here]:
+        elif lost := [value for value in there if value not in here]:
             yield f"{key} has {some(lost)} only there"
         elif here and not there:
             yield f"{key} is given only here"
@@ -71,7 +71,7 @@ def _of_entries(
         yield f"{key} has {some(sorted(lost))} only there"
     for label in sorted((before.keys() & after.keys()) - set(afresh)):
         rerun = (
-            f" (--rerun {shlex.quote(label)} replaces that curve's rows)"
+            f" (--rerun {shlex.quote(label)} replaces that solver's trials)"
             if key == "algorithm"
             else ""
         )

@@ -28,7 +28,7 @@ class _WithOptions(BaseModel):
 
 
 class AlgorithmConfig(_WithOptions):
-    """An algorithm with its options. Its label names its rows, and its curve in a figure."""
+    """An algorithm with its options. Its label names its rows, and its line in a figure."""
 
     name: str
     timeout: Annotated[Positive, Field(le=1e6)] | None = None
@@ -82,7 +82,7 @@ class Config(BaseModel):
         return sum(1 for _ in self.cells()) * self.trials * len(self.algorithm)
 
     @property
-    def new_axes(self) -> list[str]:
+    def further_axes(self) -> list[str]:
         """The axes beside m, n and k that have a column in the run's files."""
         varied = [key for key in ("matrix", "signal", "noise") if getattr(self, key)[1:]]
         return varied + [key for key in ("snr_db", "k_over_m") if getattr(self, key)]
@@ -91,10 +91,10 @@ class Config(BaseModel):
         ratios: list[Any] = self.snr_db or [None]
         for kind, signal in product(self.matrix, self.signal):
             for n, m in [kind.shape[::-1]] if kind.shape else product(self.n, self.m):
-                for noise, snr_db, k in product(self.noise, ratios, self.levels(m)):
+                for noise, snr_db, k in product(self.noise, ratios, self.sparsities(m)):
                     yield Cell(kind.label, signal, n=n, m=m, noise=noise, snr_db=snr_db, k=k)
 
-    def levels(self, m: int) -> dict[int, float | None]:
+    def sparsities(self, m: int) -> dict[int, float | None]:
         """Each k, with the share of m that it stands for. Shares that round alike count once."""
         if self.k:
             return dict.fromkeys(self.k)
@@ -102,10 +102,10 @@ class Config(BaseModel):
         return dict(sorted({max(1, round(share * m)): share for share in shares}.items()))
 
     def axis_values(self, cell: Cell) -> dict[str, Any]:
-        """What the columns `new_axes` hold for this cell."""
-        share = self.levels(cell.m).get(cell.k) if self.k_over_m else None
+        """What the columns `further_axes` hold for this cell."""
+        share = self.sparsities(cell.m).get(cell.k) if self.k_over_m else None
         values = cell._asdict() | {"k_over_m": share}
-        return {key: values[key] for key in self.new_axes}
+        return {key: values[key] for key in self.further_axes}
 
     def as_stored(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)

@@ -1,6 +1,6 @@
 """A falling logistic curve through success counts, and the k at which it passes a given rate.
 
-The fit carries Firth's penalty, which keeps the slope finite when every level has either all
+The fit carries Firth's penalty, which keeps the slope finite when every k has either all
 successes or none. Intervals come from the profile of the plain likelihood, since the penalty would
 rule out steep curves that a coarse grid cannot rule out.
 """
@@ -22,9 +22,9 @@ Fit = tuple[float, float, float]  # the 50% point, the slope and the log-likelih
 
 
 class Crossing(NamedTuple):
-    """A level with its 95% interval. An infinite value lies beyond that end of the grid."""
+    """A threshold with its 95% interval. An infinite value lies beyond that end of the grid."""
 
-    k: float
+    value: float
     low: float
     high: float
 

@@ -40,28 +40,29 @@ def resolve(given: Mapping[str, Any], user_files: UserFiles | None = None) -> Co
     except ValidationError as error:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(_describe(first)) from error
-    levels = {key: sorted(set(getattr(config, key))) for key in axes}
-    curves = [user_files.add_algorithm(curve) for curve in _expand_curves(config.algorithm)]
-    _require_distinct([curve.label for curve in curves], "algorithms")
-    signals = list(dict.fromkeys(config.signal))
-    config = config.model_copy(
-        update=levels
-        | {"algorithm": curves, "signal": signals, "signal_sha256": user_files.add_signals(signals)}
-    )
+    resolved: dict[str, Any] = {key: sorted(set(getattr(config, key))) for key in axes}
+    algorithms = [user_files.add_algorithm(each) for each in _expand_algorithms(config.algorithm)]
+    _require_distinct([algorithm.label for algorithm in algorithms], "algorithms")
+    resolved["algorithm"] = algorithms
+    resolved["signal"] = list(dict.fromkeys(config.signal))
+    resolved["signal_sha256"] = user_files.add_signals(resolved["signal"])
+    config = config.model_copy(update=resolved)
     _check(config)
     return config
 
 
-def with_defaults(curve: AlgorithmConfig) -> AlgorithmConfig:
-    """The curve with its options checked, and every default filled in."""
-    if names_a_function(curve.name):
-        return curve
-    if "x0" in curve.options:
+def with_defaults(algorithm: AlgorithmConfig) -> AlgorithmConfig:
+    """The algorithm with its options checked, and every default filled in."""
+    if names_a_function(algorithm.name):
+        return algorithm
+    if "x0" in algorithm.options:
         raise InputError("x0 is not an option of a sweep, whose runs all start from zero")
-    given = {"normalize": False} | curve.options
-    options = check_options(curve.name, given, also=("name", "label", "timeout"))
+    given = {"normalize": False} | algorithm.options
+    options = check_options(algorithm.name, given, also=("name", "label", "timeout"))
     options = {key: value for key, value in options.items() if value is not None}
-    return AlgorithmConfig(name=curve.name, label=curve.label, timeout=curve.timeout, **options)
+    return AlgorithmConfig(
+        name=algorithm.name, label=algorithm.label, timeout=algorithm.timeout, **options
+    )
 
 
 def _check(config: Config) -> None:
@@ -98,9 +99,9 @@ def _expand_range(key: str, value: Any) -> Any:
     if stop < start:
         raise InputError(f"{key}.stop = {stop} is below {key}.start = {start}")
     count = int(min((stop - start) / step + 1e-9, 1e30)) + 1
-    require_memory(_BYTES_A_ROW * count, f"a sweep of {count:,} levels of {key}")
-    levels = [start + i * step for i in range(count)]
-    return levels if key in _WHOLE_AXES else [float(f"{level:.12g}") for level in levels]
+    require_memory(_BYTES_A_ROW * count, f"a sweep of {count:,} values of {key}")
+    values = [start + i * step for i in range(count)]
+    return values if key in _WHOLE_AXES else [float(f"{each:.12g}") for each in values]
 
 
 def _check_bound(key: str, part: str, value: Any) -> float:
@@ -141,7 +142,7 @@ def _combinations(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     return (dict(zip(options, chosen, strict=True)) for chosen in product(*choices))
 
 
-def _expand_curves(entries: list[AlgorithmConfig]) -> Iterator[AlgorithmConfig]:
+def _expand_algorithms(entries: list[AlgorithmConfig]) -> Iterator[AlgorithmConfig]:
     """One labelled algorithm for each combination of the options that are lists."""
     names = [e.name if names_a_function(e.name) else check_name(e.name) for e in entries]
     for name, entry in zip(names, entries, strict=True):

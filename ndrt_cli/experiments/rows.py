@@ -23,7 +23,7 @@ _NUMBERS = dict.fromkeys(("m", "n", "k", "trial", "success", "iterations"), int)
 
 
 def columns_of(config: Config) -> list[str]:
-    columns = [*_COLUMNS, *config.new_axes]
+    columns = [*_COLUMNS, *config.further_axes]
     if has_oracle(config):
         columns.append("oracle_error")
     if config.trace:
@@ -45,7 +45,7 @@ def read_rows(path: Path, config: Config) -> list[Row]:
     data = path.read_bytes() if path.exists() else b""
     lines = data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace").split("\n")
     labels = {for_csv(entry.label): entry.label for entry in (*config.algorithm, *config.matrix)}
-    curves = {curve.label for curve in config.algorithm}
+    algorithms = {algorithm.label for algorithm in config.algorithm}
     cells = {c: c for c in config.cells()}
     columns = columns_of(config)
     constant = next(iter(cells))._asdict()
@@ -61,7 +61,7 @@ def read_rows(path: Path, config: Config) -> list[Row]:
             values = constant | _parse(dict(zip(columns, texts, strict=True)), labels)
             values["cell"] = cells[Cell(*map(values.get, Cell._fields))]  # type: ignore[arg-type]
             row = Row(**{name: values[name] for name in Row._fields if name in values})
-            if row.algorithm not in curves or row.success not in (0, 1):
+            if row.algorithm not in algorithms or row.success not in (0, 1):
                 raise ValueError
         except (ValueError, KeyError, csv.Error) as error:
             raise InputError(

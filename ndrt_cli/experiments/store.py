@@ -72,7 +72,7 @@ class Store:
         write_text(self.folder / runs.RECORD, record)
 
     def _rewrite_rows(self) -> None:
-        rank = {curve.label: i for i, curve in enumerate(self.config.algorithm)}
+        rank = {algorithm.label: i for i, algorithm in enumerate(self.config.algorithm)}
         place = {cell: i for i, cell in enumerate(self.config.cells())}
         rows = sorted(self.rows, key=lambda row: (place[row.cell], row.trial, rank[row.algorithm]))
         write_text(self.folder / runs.TRIALS, format_rows(self.config, rows, with_header=True))
@@ -106,7 +106,7 @@ def _begin(folder: Path, config: Config) -> runs.Run:
 
 
 def _resume(folder: Path, config: Config, rerun: Collection[str]) -> runs.Run:
-    """The stored run under the new config, without the rows of the curves to `rerun`."""
+    """The stored run under the new config, without the rows of the algorithms to `rerun`."""
     run = runs.read_run(folder)
     config = with_stored_labels(run.config, config)
     labels = [algorithm.label for algorithm in config.algorithm]
@@ -120,7 +120,7 @@ def _resume(folder: Path, config: Config, rerun: Collection[str]) -> runs.Run:
     if changes := list(conflicts(run.config, config, afresh)):
         raise InputError(
             f"{folder} was made by a different config: {'; '.join(changes)}. "
-            "Choose another --out; a run can only gain algorithms, levels and trials"
+            "Choose another --out; a run can only gain solvers, grid points and trials"
         )
     grown = {
         "trials": max(config.trials, run.config.trials),

@@ -32,14 +32,15 @@ def summarize(config: Config, rows: Iterable[Row]) -> list[SummaryRow]:
     groups = defaultdict(list)
     for row in rows:
         groups[row.algorithm, row.cell].append(row)
-    keys = ((curve.label, cell) for curve in config.algorithm for cell in config.cells())
+    keys = ((algorithm.label, cell) for algorithm in config.algorithm for cell in config.cells())
     return [_summary_row(*key, groups[key]) for key in keys if key in groups]
 
 
 def format_summary(config: Config, rows: Iterable[Row]) -> str:
     """The columns of format 1, then one for each further axis."""
     sizes = [key for key in "mn" if len({getattr(cell, key) for cell in config.cells()}) > 1]
-    lines: list[list[Any]] = [["algorithm", "k", *SummaryRow._fields[2:], *sizes, *config.new_axes]]
+    header = ["algorithm", "k", *SummaryRow._fields[2:], *sizes, *config.further_axes]
+    lines: list[list[Any]] = [header]
     for label, cell, *numbers in summarize(config, rows):
         axes = [*(getattr(cell, key) for key in sizes), *config.axis_values(cell).values()]
         place = [for_csv(value) if isinstance(value, str) else value for value in axes]

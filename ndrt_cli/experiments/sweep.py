@@ -24,8 +24,8 @@ def check_programs(config: Config, user_files: UserFiles) -> None:
         user_files.drawer(kind)
     for name in config.signal:
         user_files.signal(name)
-    for curve in {(c.name, *c.options): c for c in config.algorithm if c.sha256}.values():
-        try_out(curve, user_files.programs[curve.name])
+    for algorithm in {(c.name, *c.options): c for c in config.algorithm if c.sha256}.values():
+        try_out(algorithm, user_files.programs[algorithm.name])
 
 
 def rounds_of_tasks(store: Store, trials: int, is_adaptive: bool) -> Iterator[list[Task]]:

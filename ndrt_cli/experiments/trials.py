@@ -51,7 +51,7 @@ class Row(NamedTuple):
 
 
 def has_oracle(config: Config) -> bool:
-    return bool({"noise", "snr_db"} & set(config.new_axes))
+    return bool({"noise", "snr_db"} & set(config.further_axes))
 
 
 def run_task(config: Config, user_files: UserFiles, task: Task) -> list[Row]:
@@ -59,8 +59,8 @@ def run_task(config: Config, user_files: UserFiles, task: Task) -> list[Row]:
         instance = draw_instance(config, user_files, task.cell, task.trial)
         oracle = _oracle_error(instance) if has_oracle(config) else math.nan
         blank = Row("", task.cell, task.trial, oracle_error=oracle)
-        curves = [curve for curve in config.algorithm if curve.label in task.labels]
-        return [_score(config, user_files, curve, instance, blank) for curve in curves]
+        algorithms = [algorithm for algorithm in config.algorithm if algorithm.label in task.labels]
+        return [_score(config, user_files, algorithm, instance, blank) for algorithm in algorithms]
 
 
 def draw_instance(config: Config, user_files: UserFiles, cell: Cell, trial: int) -> Instance:

@@ -45,10 +45,11 @@ class UserFiles:
     arrays: dict[str, Array] = field(default_factory=dict)  # by the label of their matrix
     notes: list[str] = field(default_factory=list)  # what was read
 
-    def add_algorithm(self, curve: AlgorithmConfig) -> AlgorithmConfig:
-        if not names_a_function(curve.name):
-            return curve
-        return curve.model_copy(update={"sha256": self._add_program(curve.name, curve.options)})
+    def add_algorithm(self, algorithm: AlgorithmConfig) -> AlgorithmConfig:
+        if not names_a_function(algorithm.name):
+            return algorithm
+        digest = self._add_program(algorithm.name, algorithm.options)
+        return algorithm.model_copy(update={"sha256": digest})
 
     def add_matrix(self, table: dict[str, Any]) -> MatrixConfig:
         """Check one entry of `matrix`, read the file or the source that it names, and label it."""

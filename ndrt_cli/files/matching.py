@@ -129,7 +129,7 @@ def match_weights(y: Table, weights: Table, column: str | None) -> Array:
 
 
 def _upright(table: Table, wanted: Axis, by_label: bool = True) -> Table:
-    """Turn a table whose labels show that it lies on its side, and a single row."""
+    """Transpose a table whose labels show that it lies on its side, and a single row."""
     if table.sheet.hints.transpose or table.sheet.image:
         return table
     rows, columns = table.values.shape
@@ -220,7 +220,7 @@ def _rows_of_A(A: Table, pairing: Pairing) -> Table:
 def _describe_mismatch(A: Table, y: Table, shape: tuple[int, ...], match: str | None) -> str:
     message = describe_mismatch(A.values.shape, shape)
     if message.endswith("looks transposed"):
-        return f"{message}; --transpose {message.split()[-3]} turns it"
+        return f"{message}; --transpose {message.split()[-3]} swaps its rows and columns"
     if match is None and A.rows.labels and y.rows.labels:
         return f"{message}. Their labels merely count; --match labels goes by them all the same"
     return message

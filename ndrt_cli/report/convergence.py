@@ -26,13 +26,13 @@ def draw_convergence(study: Study, folder: Path) -> list[Path]:
     for path, items in pages(folder / "convergence.png", [*product(_places(study), _ACROSS)]):
         with panels_to(path, len(items), frame, columns=2) as (panels, legend):
             for axes, (place, across) in zip(panels, items, strict=True):
-                for curve, look in with_looks(study):
-                    trials = at(study.trials, place | {"algorithm": curve.label})
+                for algorithm, look in with_looks(study):
+                    trials = at(study.trials, place | {"algorithm": algorithm.label})
                     trials = trials[trials.trace_iterations != ""]
                     if len(trials):
-                        legend[curve.label] = (
+                        legend[algorithm.label] = (
                             _plot(axes, trials, across, look),
-                            legend_name(study, curve),
+                            legend_name(study, algorithm),
                         )
                 axes.set(xlabel=_ACROSS[across], ylabel="Median relative error")
                 axes.set_title(short(describe(place), 44))
@@ -44,10 +44,10 @@ def draw_convergence(study: Study, folder: Path) -> list[Path]:
 
 
 def _places(study: Study) -> list[Place]:
-    """A few values of the main axis, among those at which the most curves have traces."""
+    """A few values of the main axis, among those at which the most algorithms have traces."""
     traced = study.trials[study.trials.trace_iterations != ""]
-    curves = traced.groupby(study.along).algorithm.nunique()
-    values = curves.index[curves == curves.max()].tolist()
+    algorithms = traced.groupby(study.along).algorithm.nunique()
+    values = algorithms.index[algorithms == algorithms.max()].tolist()
     picks = np.linspace(0, len(values) - 1, min(len(values), _MOST_VALUES)).round().astype(int)
     shown = [values[i] for i in picks]
     places = [place for place in study.places() if place.get(study.along) in (None, *shown)]

@@ -21,7 +21,7 @@ def draw_figures(study: Study, folder: Path) -> list[Path]:
         paths += draw_phase(study, folder)
     paths += draw_lines(study, folder, SUCCESS, along)
     paths += draw_lines(study, folder, CPU_TIME, along)
-    if has_phases and len(study.curves) > 1:
+    if has_phases and len(study.algorithms) > 1:
         paths += draw_best(study, folder)
     paths += draw_parameters(study, folder)
     if any(run.config.trace for run in study.runs):

@@ -14,7 +14,7 @@ _INTERVALS = (
     "The probabilities and intervals cover noise, and not a wrong model. "
     "With these findings, trust them less than they say."
 )
-_MOST_TWINS = 3
+_MOST_PAIRS = 3
 
 
 def is_contradicted(findings: tuple[str, ...]) -> bool:
@@ -27,7 +27,7 @@ def describe_findings(report: Report) -> list[str]:
     lines = []
     for name, count in Counter(name for found in diagnostics for name in found).items():
         where = f" in {count:,} of {len(report):,} signals" if len(report) > 1 else ""
-        meaning = _MEANINGS.get(name) or _twins(report)
+        meaning = _MEANINGS.get(name) or _name_parallel_columns(report)
         lines.append(f"{name}{where}: {meaning}. {_advice(name, report)}")
     if report.result.probability is not None and any(map(is_contradicted, diagnostics)):
         lines.append(_INTERVALS)
@@ -54,11 +54,11 @@ def _advice(name: str, report: Report) -> str:
     return f"Try {', or '.join(flags)}." if flags else "--plot shows the residual."
 
 
-def _twins(report: Report) -> str:
-    pairs = Counter((j, twin) for j, twin in report.details["twins"].tolist() if j >= 0)
+def _name_parallel_columns(report: Report) -> str:
+    pairs = Counter((j, other) for j, other in report.details["parallel_pairs"].tolist() if j >= 0)
     names = [
-        f"{report.column_name(twin)} would serve exactly as well as {report.column_name(j)}"
-        for (j, twin), _ in pairs.most_common(_MOST_TWINS)
+        f"{report.column_name(other)} would serve exactly as well as {report.column_name(j)}"
+        for (j, other), _ in pairs.most_common(_MOST_PAIRS)
     ]
-    rest = [f"and {len(pairs) - _MOST_TWINS} more pairs"] if len(pairs) > _MOST_TWINS else []
+    rest = [f"and {len(pairs) - _MOST_PAIRS} more pairs"] if len(pairs) > _MOST_PAIRS else []
     return ", ".join(names + rest)

@@ -1,4 +1,4 @@
-"""The figures that have one line a curve: success, time, error and iterations."""
+"""The figures that have a line for each algorithm: success, time, error and iterations."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -28,7 +28,7 @@ class Series(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """What a figure shows of each curve, at a place and along an axis."""
+    """What a figure shows of each algorithm, at a place and along an axis."""
 
     name: str
     series: Callable[[Study, Place, str], Series]
@@ -38,15 +38,15 @@ class Measure(NamedTuple):
 
 def success(study: Study, place: Place, along: str) -> Series:
     """Bars stand only where outcomes are mixed. At 0 and 1 they would merge into a strip."""
-    rows = at(study.levels, place).sort_values(along)
+    rows = at(study.summary, place).sort_values(along)
     is_mixed = rows.success_rate.between(0, 1, "neither") & (rows.trials >= FEW_TRIALS)
     low = rows.wilson_low.where(is_mixed)
     return Series(rows[along], rows.success_rate, low, rows.wilson_high, rows.trials)
 
 
 def cpu_time(study: Study, place: Place, along: str) -> Series:
-    """Over the successful trials, up to the 80% level."""
-    rows = at(study.levels, place).sort_values(along)
+    """Over the successful trials, as far as the success rate reaches 80%."""
+    rows = at(study.summary, place).sort_values(along)
     hardness = difficulty(along, rows[along].to_numpy(float))
     reached = hardness[rows.success_rate.to_numpy(float) >= 0.8 - 1e-12]
     hardest = reached.max() if reached.size else np.nan
@@ -78,20 +78,22 @@ def iterations(study: Study, place: Place, along: str) -> Series:
     return Series(counts.mean().index, counts.mean())
 
 
-SUCCESS = Measure("success", success, "Success frequency")
+SUCCESS = Measure("success", success, "Success rate")
 CPU_TIME = Measure("cpu_time", cpu_time, "log₂ of mean CPU seconds")
 ERROR = Measure("error", error, "Median relative error", is_logarithmic=True)
-ERROR_RATIO = Measure("error", error_ratio, "Over that on the true support", is_logarithmic=True)
+ERROR_RATIO = Measure("error", error_ratio, "Error ÷ error on true support", is_logarithmic=True)
 ITERATIONS = Measure("iterations", iterations, "Mean iterations of successes", is_logarithmic=True)
 
 
 def with_looks(study: Study) -> Iterator[tuple[AlgorithmConfig, Look]]:
-    return zip(study.curves, looks_for([curve.name for curve in study.curves]), strict=True)
+    return zip(
+        study.algorithms, looks_for([algorithm.name for algorithm in study.algorithms]), strict=True
+    )
 
 
-def legend_name(study: Study, curve: AlgorithmConfig) -> str:
-    errors = study.errors(curve.label, {})
-    name = short(shown_label(curve))
+def legend_name(study: Study, algorithm: AlgorithmConfig) -> str:
+    errors = study.errors(algorithm.label, {})
+    name = short(shown_label(algorithm))
     return f"{name} ({errors} errors left out)" if errors else name
 
 
@@ -107,7 +109,7 @@ def draw_lines(study: Study, folder: Path, measure: Measure, along: str) -> list
         caveats.append(f"hollow markers have under {_few(study)} trials")
     if is_smoothed:
         caveats.append("lines are logistic fits, where one suits the points")
-    elif measure is SUCCESS and (study.levels.trials >= FEW_TRIALS).any():
+    elif measure is SUCCESS and (study.summary.trials >= FEW_TRIALS).any():
         measure = measure._replace(label=f"{measure.label} (95% bars)")
 
     paths = []
@@ -117,17 +119,19 @@ def draw_lines(study: Study, folder: Path, measure: Measure, along: str) -> list
         with panels_to(path, len(shown), frame, 2 if measures[1:] else None) as (panels, legend):
             size = 4.0 if len(shown) == 1 and (study.view.width or 7) >= 5 else 2.8
             for axes, (place, measure) in zip(panels, shown, strict=True):
-                for curve, look in with_looks(study):
-                    series = measure.series(study, place | {"algorithm": curve.label}, along)
+                for algorithm, look in with_looks(study):
+                    series = measure.series(study, place | {"algorithm": algorithm.label}, along)
                     line = (
-                        _smooth_line(study, curve, place, along, series) if is_smoothed else series
+                        _smooth_line(study, algorithm, place, along, series)
+                        if is_smoothed
+                        else series
                     )
-                    few = _few(study) if study.run_of(curve).is_adaptive else 0
+                    few = _few(study) if study.run_of(algorithm).is_adaptive else 0
                     _plot(axes, series, line, line_style(look, size), few)
-                    name = legend_name(study, curve)
+                    name = legend_name(study, algorithm)
                     is_absent = len(shown) == 1 and not len(series.x)
                     handle = Line2D([], [], **line_style(look))
-                    legend[curve.label] = handle, f"{name} (none)" if is_absent else name
+                    legend[algorithm.label] = handle, f"{name} (none)" if is_absent else name
                 if measure is ERROR:
                     oracle = error(study, place, along, "oracle_error")
                     legend[""] = axes.plot(oracle.x, oracle.y, "k--")[0], "True support"
@@ -142,9 +146,9 @@ def _few(study: Study) -> int:
 
 
 def _smooth_line(
-    study: Study, curve: AlgorithmConfig, place: Place, along: str, series: Series
+    study: Study, algorithm: AlgorithmConfig, place: Place, along: str, series: Series
 ) -> Series:
-    transition = study.transition(curve.label, place, along)
+    transition = study.transition(algorithm.label, place, along)
     can_fit = len(series.x) >= 5 and along != "noise" and transition.fit.has_transition
     if not can_fit or transition.fit.fits_poorly:
         return Series(series.x, series.y)

@@ -18,39 +18,41 @@ from ndrt_cli.report.study import Place, Study, at, describe
 from ndrt_cli.report.style import Frame, pages, panels_to, short
 from ndrt_cli.solvers.linalg.vectors import Array
 
-_RELIABLE = 0.9  # the success rate that the fastest curve must have
+_RELIABLE = 0.9  # the success rate that the fastest algorithm must have
 
 
 class OptionGrid(NamedTuple):
-    """The curves of one algorithm that differ in exactly two options."""
+    """The variants of one algorithm that differ in exactly two options."""
 
     name: str
     options: tuple[str, ...]
     labels: dict[tuple[str, ...], str]  # by the two values
 
 
-def option_grids(curves: list[AlgorithmConfig]) -> list[OptionGrid]:
-    """Each set of curves that can be laid out over two options."""
+def option_grids(algorithms: list[AlgorithmConfig]) -> list[OptionGrid]:
+    """Each set of variants that can be laid out over two options."""
     by_name = defaultdict(list)
-    for curve in curves:
-        by_name[curve.name].append(curve)
+    for algorithm in algorithms:
+        by_name[algorithm.name].append(algorithm)
     grids = []
     for name, alike in by_name.items():
-        options = dict.fromkeys(option for curve in alike for option in curve.options)
-        varied = tuple(o for o in options if len({_spelt(curve, o) for curve in alike}) > 1)
-        labels = {tuple(_spelt(curve, o) for o in varied): curve.label for curve in alike}
+        options = dict.fromkeys(option for algorithm in alike for option in algorithm.options)
+        varied = tuple(o for o in options if len({_spelt(algorithm, o) for algorithm in alike}) > 1)
+        labels = {
+            tuple(_spelt(algorithm, o) for o in varied): algorithm.label for algorithm in alike
+        }
         if len(varied) == 2 and len(labels) >= 4:
             grids.append(OptionGrid(name, varied, labels))
     return grids
 
 
 def draw_parameters(study: Study, folder: Path) -> list[Path]:
-    """The fitted 50% level for each pair of values, or the success rate if no axis varies."""
+    """The fitted 50% threshold for each pair of values, or the success rate if no axis varies."""
     along = study.along
-    what = f"{along} at 50% success" if study.varies(along) else "Success frequency"
+    what = f"{along} at 50% success" if study.varies(along) else "Success rate"
     frame = Frame(study.setting, study.caveats, study.view.width)
     paths = []
-    items = list(product(option_grids(study.curves), study.places(along)))
+    items = list(product(option_grids(study.algorithms), study.places(along)))
     for path, shown in pages(folder / "parameters.png", items):
         with panels_to(path, len(shown), frame) as (panels, _):
             for axes, (grid, place) in zip(panels, shown, strict=True):
@@ -65,7 +67,7 @@ def _draw_grid(axes: Axes, study: Study, grid: OptionGrid, place: Place) -> Any:
     """One heat map, with its value written in each cell."""
     across, up = (list(dict.fromkeys(values)) for values in zip(*grid.labels, strict=True))
     cells = {
-        (up.index(y), across.index(x)): _level(study, label, place)
+        (up.index(y), across.index(x)): _threshold(study, label, place)
         for (x, y), label in grid.labels.items()
     }
     table = np.full((len(up), len(across)), np.nan)
@@ -83,8 +85,8 @@ def _draw_grid(axes: Axes, study: Study, grid: OptionGrid, place: Place) -> Any:
     return image
 
 
-def _level(study: Study, label: str, place: Place) -> tuple[float, str]:
-    """A cell's value and its text. A level outside the grid has no value."""
+def _threshold(study: Study, label: str, place: Place) -> tuple[float, str]:
+    """A cell's value and its text. A threshold outside the grid has no value."""
     transition = study.transition(label, place, study.along)
     rows = transition.summary
     if not len(rows):
@@ -96,8 +98,8 @@ def _level(study: Study, label: str, place: Place) -> tuple[float, str]:
     return np.nan, "all" if rows.success_rate.mean() >= 0.5 else "none"
 
 
-def _spelt(curve: AlgorithmConfig, option: str) -> str:
-    return str(curve.options.get(option, "default")).removesuffix(".0")
+def _spelt(algorithm: AlgorithmConfig, option: str) -> str:
+    return str(algorithm.options.get(option, "default")).removesuffix(".0")
 
 
 def draw_best(study: Study, folder: Path) -> list[Path]:
@@ -105,7 +107,9 @@ def draw_best(study: Study, folder: Path) -> list[Path]:
     looks = list(with_looks(study))
     colours = ListedColormap([look.color for _, look in looks])
     caveats = [*study.caveats, *study.caveats_on_time]
-    caveats.append(f"the fastest that succeeds {_RELIABLE:.0%} of the time; in white, none does")
+    caveats.append(
+        f"the fastest solver that succeeds {_RELIABLE:.0%} of the time; in white, none does"
+    )
     paths = []
     for path, places in pages(folder / "best.png", study.places("k", size)):
         frame = Frame(study.setting, caveats, study.view.width)
@@ -113,27 +117,27 @@ def draw_best(study: Study, folder: Path) -> list[Path]:
             winners = set()
             for axes, place in zip(panels, places, strict=True):
                 columns = []
-                for _, rows in at(study.levels, place).groupby(size):
+                for _, rows in at(study.summary, place).groupby(size):
                     cells = rows.drop_duplicates("k").sort_values("k")
                     columns.append(cells.assign(shade=fastest(study, rows, cells.k.to_numpy())))
                     winners |= set(columns[-1].shade)
                 shade_columns(axes, columns, cmap=colours, vmin=-0.5, vmax=len(looks) - 0.5)
                 axes.set(title=short(describe(place), 44), xlabel="m/n", ylabel="k/m")
-            for number, (curve, look) in enumerate(looks):
+            for number, (algorithm, look) in enumerate(looks):
                 if number in winners:
-                    legend[curve.label] = Patch(color=look.color), legend_name(study, curve)
+                    legend[algorithm.label] = Patch(color=look.color), legend_name(study, algorithm)
         paths.append(path)
     return paths
 
 
 def fastest(study: Study, summary: Any, k: Array) -> Array:
-    """At each k, the number of the fastest curve that is reliable, or NaN.
+    """At each k, the number of the fastest algorithm that is reliable, or NaN.
 
-    Where a curve lacks a k within its range, as in an adaptive run, its neighbours stand in.
+    Where an algorithm lacks a k within its range, as in an adaptive run, its neighbours stand in.
     """
-    seconds = np.full((len(study.curves), k.size), np.inf)
-    for number, curve in enumerate(study.curves):
-        rows = at(summary, {"algorithm": curve.label}).sort_values("k")
+    seconds = np.full((len(study.algorithms), k.size), np.inf)
+    for number, algorithm in enumerate(study.algorithms):
+        rows = at(summary, {"algorithm": algorithm.label}).sort_values("k")
         timed = rows.dropna(subset="mean_cpu_seconds")
         if len(timed):
             rates = np.interp(k, rows.k, rows.success_rate, left=0, right=0)

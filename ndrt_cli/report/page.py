@@ -13,14 +13,14 @@ from ndrt_cli.report.tables import ReportTable
 _HEADINGS = {
     "phase": "Phase diagram",
     "error": "Error against noise",
-    "success": "Success frequency",
+    "success": "Success rate",
     "cpu_time": "CPU time",
-    "best": "The fastest that succeeds",
+    "best": "The fastest solver that succeeds",
     "parameters": "Two options",
     "convergence": "Convergence",
     "iterations": "Iterations",
-    "thresholds": "Recovery levels",
-    "pairs": "Algorithms in pairs",
+    "thresholds": "Recovery thresholds",
+    "pairs": "Solvers in pairs",
 }
 _HEAD = """<!doctype html>
 <html lang="en">

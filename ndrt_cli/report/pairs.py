@@ -12,8 +12,8 @@ _NOTE = (
     "Wins are the shared instances that only the first solved, and losses those that only the "
     "second did. p is McNemar's exact two-sided test, not corrected for the number of pairs."
 )
-_ERRORS = "Errors: solves of either that raised one. Their instances are left out."
-_ADAPTIVE = "In an adaptive run, two algorithms share few instances unless their levels are close."
+_ERRORS = "Errors: solves of either that raised an exception. Their instances are left out."
+_ADAPTIVE = "In an adaptive run, two solvers share few instances unless their thresholds are close."
 
 
 def exact_test(wins: int, losses: int) -> float:
@@ -21,8 +21,8 @@ def exact_test(wins: int, losses: int) -> float:
 
 
 def pairs_table(study: Study) -> list[ReportTable]:
-    """The table, if any two curves share an instance. Only k and the sizes are pooled."""
-    labels = {curve.label: shown_label(curve) for curve in study.curves}
+    """The table, if any two algorithms share an instance. Only k and the sizes are pooled."""
+    labels = {algorithm.label: shown_label(algorithm) for algorithm in study.algorithms}
     records: list[dict[str, Any]] = []
     rows = []
     for place in study.places("k", "m", "n"):

@@ -25,26 +25,29 @@ _TABLE_1 = {
 }
 
 
-def published_levels(
-    config: Config, place: dict[str, Any], curve: AlgorithmConfig
+def published_thresholds(
+    config: Config, place: dict[str, Any], algorithm: AlgorithmConfig
 ) -> dict[int, int] | None:
-    """The paper's levels, if this curve follows its protocol, with any NNLS or support."""
+    """The paper's thresholds, if this algorithm follows its protocol, with any NNLS or support."""
     is_gaussian = any(m.label == place["matrix"] and m.name == "gaussian" for m in config.matrix)
-    same_problem = is_gaussian and all(place[axis] == level for axis, level in _PROBLEM.items())
+    same_problem = is_gaussian and all(place[axis] == value for axis, value in _PROBLEM.items())
     same_rule = (config.success, config.success_tolerance) == ("error", 1e-4)
-    if not (same_problem and same_rule) or curve.name not in _TABLE_1:
+    if not (same_problem and same_rule) or algorithm.name not in _TABLE_1:
         return None
-    settings = defaults_of(curve.name) | {"normalize": False, "nnls": curve.options.get("nnls")}
-    if curve.name == "ndrtp":
+    settings = defaults_of(algorithm.name) | {
+        "normalize": False,
+        "nnls": algorithm.options.get("nnls"),
+    }
+    if algorithm.name == "ndrtp":
         settings["step"] = 8
-    as_published = all(settings.get(key) == value for key, value in curve.options.items())
-    return _TABLE_1[curve.name] if as_published else None
+    as_published = all(settings.get(key) == value for key, value in algorithm.options.items())
+    return _TABLE_1[algorithm.name] if as_published else None
 
 
 def p_value(fit: Logistic, percent: int, published: int) -> float:
-    """How often a run on the paper's grid, drawn from `fit`, has a level as far out as this one.
+    """How often a run on the paper's grid, drawn from `fit`, has a threshold this far out.
 
-    The level is at most k exactly when every larger k falls short. Both tails count.
+    The threshold is at most k exactly when every larger k falls short. Both tails count.
     """
     falls_short = bdtr(_TRIALS * percent // 100 - 1, _TRIALS, fit.rate(_GRID))
     at_most = falls_short[published < _GRID].prod()

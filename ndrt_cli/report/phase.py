@@ -25,7 +25,7 @@ def draw_phase(study: Study, folder: Path) -> list[Path]:
     """For each value of any further axis: a panel with all lines, and a map for each algorithm."""
     size = size_axis(study)
     frame = Frame(study.setting, study.caveats, study.view.width)
-    maps = [None, *study.curves] if len(study.curves) > 1 else study.curves
+    maps = [None, *study.algorithms] if len(study.algorithms) > 1 else study.algorithms
     paths = []
     for path, items in pages(folder / "phase.png", [*product(study.places("k", size), maps)]):
         with panels_to(path, len(items), frame) as (panels, legend):
@@ -36,18 +36,18 @@ def draw_phase(study: Study, folder: Path) -> list[Path]:
                     shading = (
                         _shade_rates(axes, study, place | {"algorithm": only.label}) or shading
                     )
-                for curve, look in with_looks(study):
-                    if only in (None, curve):
-                        points = _half_line(study, curve.label, place)
+                for algorithm, look in with_looks(study):
+                    if only in (None, algorithm):
+                        points = _half_line(study, algorithm.label, place)
                         (line,) = axes.plot(*points, **line_style(look, 2.8), **outline)
-                        legend[curve.label] = line, legend_name(study, curve)
-                if _is_gaussian(study, place) and len(study.levels):
-                    legend[""] = _draw_theory(axes, study.levels, outline), "ℓ₁ theory"
+                        legend[algorithm.label] = line, legend_name(study, algorithm)
+                if _is_gaussian(study, place) and len(study.summary):
+                    legend[""] = _draw_theory(axes, study.summary, outline), "ℓ₁ theory"
                 name = shown_label(only) if only else "50% lines"
                 title = ", ".join(filter(None, [name, describe(place)]))
                 axes.set(title=short(title, 44), xlabel="m/n", ylabel="k/m")
             if shading:
-                bar: Any = {"location": "bottom", "shrink": 0.4, "label": "Success frequency"}
+                bar: Any = {"location": "bottom", "shrink": 0.4, "label": "Success rate"}
                 panels[0].figure.colorbar(shading, ax=panels, fraction=0.04, pad=0.02, **bar)
         paths.append(path)
     return paths
@@ -57,7 +57,7 @@ def _half_line(study: Study, label: str, place: Place) -> tuple[list[float], lis
     """It has a gap where the transition is outside the grid."""
     size = size_axis(study)
     across, up = [], []
-    for value, rows in at(study.levels, place | {"algorithm": label}).groupby(size):
+    for value, rows in at(study.summary, place | {"algorithm": label}).groupby(size):
         m, n = rows.m.iloc[0], rows.n.iloc[0]
         across.append(m / n)
         up.append(study.transition(label, place | {size: value}, "k").middle() / m)
@@ -65,7 +65,7 @@ def _half_line(study: Study, label: str, place: Place) -> tuple[list[float], lis
 
 
 def _shade_rates(axes: Axes, study: Study, place: Place) -> Any:
-    groups = at(study.levels, place).groupby(size_axis(study))
+    groups = at(study.summary, place).groupby(size_axis(study))
     columns = [rows.assign(shade=rows.success_rate).sort_values("k") for _, rows in groups]
     return shade_columns(axes, columns, cmap="cividis", vmin=0, vmax=1)
 
@@ -96,7 +96,7 @@ def _is_gaussian(study: Study, place: Place) -> bool:
     return any(kind.label == label and kind.name == "gaussian" for kind in kinds)
 
 
-def _draw_theory(axes: Axes, levels: Any, outline: dict[str, Any]) -> Any:
-    ratios = levels.m / levels.n
+def _draw_theory(axes: Axes, summary: Any, outline: dict[str, Any]) -> Any:
+    ratios = summary.m / summary.n
     across = np.linspace(min(ratios.min(), 1), min(ratios.max(), 1), 100)
     return axes.plot(across, l1_transition(across), ":", color="black", **outline)[0]

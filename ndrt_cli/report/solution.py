@@ -91,10 +91,10 @@ class Report:
         fitted = self.A @ result.x[:, signals]
         fitted = fitted.toarray() if sparse.issparse(fitted) else fitted
         is_cubic = LOSSES[self.keywords["loss"]].is_signed
-        for curve, shift in zip(fitted.T, result.shift[signals], strict=True):
+        for column, shift in zip(fitted.T, result.shift[signals], strict=True):
             if shift:
-                matrix, is_covered = shift_matrix(len(curve), shift, is_cubic)
-                curve[:] = np.where(is_covered, matrix @ curve, np.nan)
+                matrix, is_covered = shift_matrix(len(column), shift, is_cubic)
+                column[:] = np.where(is_covered, matrix @ column, np.nan)
         return fitted + result.intercept[signals]
 
     def main_columns(self, most: int) -> list[int]:

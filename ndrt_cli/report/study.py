@@ -48,7 +48,7 @@ class Study:
     runs: list[Run]
     view: View
     trials: Any  # a DataFrame with a column for each field of Row and of Cell, and the seed
-    levels: Any  # the same for SummaryRow, without the rows that have no trial
+    summary: Any  # the same for SummaryRow, without the rows that have no trial
     axes: dict[str, list[Any]]  # the values of each
     _transitions: dict[Any, Transition] = field(default_factory=dict)
 
@@ -58,19 +58,20 @@ class Study:
         for other in runs[1:]:
             _require_same_problem(runs[0].config, other.config)
         runs = list(_with_distinct_labels(_with_only(runs, view.only) if view.only else runs))
-        trials, levels = [], []
+        trials = []
+        summary = []
         for config, _, rows, _ in runs:
             shares = {cell: config.axis_values(cell).get("k_over_m") for cell in config.cells()}
             trials += [(*r, *r.cell, shares[r.cell], config.seed) for r in rows if not r.error]
-            summary = summarize(config, rows)
-            levels += [(*row, *row.cell, shares[row.cell]) for row in summary if row.trials]
+            scored = [row for row in summarize(config, rows) if row.trials]
+            summary += [(*row, *row.cell, shares[row.cell]) for row in scored]
         cells = [cell for run in runs for cell in run.config.cells()]
         axes = zip(Cell._fields, zip(*cells, strict=True), strict=True)
         study = cls(
             runs,
             view,
             pd.DataFrame(trials, columns=[*Row._fields, *Cell._fields, "k_over_m", "seed"]),
-            pd.DataFrame(levels, columns=[*SummaryRow._fields, *Cell._fields, "k_over_m"]),
+            pd.DataFrame(summary, columns=[*SummaryRow._fields, *Cell._fields, "k_over_m"]),
             {key: _in_order(values) for key, values in axes},
         )
         if view.along is not None and view.along not in study.varying_axes:
@@ -82,8 +83,8 @@ class Study:
         return self.runs[0].config
 
     @cached_property
-    def curves(self) -> list[AlgorithmConfig]:
-        return [curve for run in self.runs for curve in run.config.algorithm]
+    def algorithms(self) -> list[AlgorithmConfig]:
+        return [algorithm for run in self.runs for algorithm in run.config.algorithm]
 
     @property
     def varying_axes(self) -> list[str]:
@@ -91,11 +92,11 @@ class Study:
 
     @property
     def along(self) -> str:
-        """The axis along which the levels are fitted."""
+        """The axis along which the thresholds are fitted."""
         return self.view.along or next(iter(self.varying_axes), "k")
 
-    def run_of(self, curve: AlgorithmConfig) -> Run:
-        return next(run for run in self.runs if curve in run.config.algorithm)
+    def run_of(self, algorithm: AlgorithmConfig) -> Run:
+        return next(run for run in self.runs if algorithm in run.config.algorithm)
 
     def varies(self, axis: str) -> bool:
         if axis != "k":
@@ -119,7 +120,8 @@ class Study:
     def transition(self, label: str, place: Place, axis: str) -> Transition:
         key = (label, axis, frozenset(place.items()))
         if key not in self._transitions:
-            self._transitions[key] = Transition(at(self.levels, place | {"algorithm": label}), axis)
+            rows = at(self.summary, place | {"algorithm": label})
+            self._transitions[key] = Transition(rows, axis)
         return self._transitions[key]
 
     def errors(self, label: str, place: Place) -> int:
@@ -187,10 +189,12 @@ def describe(place: Place) -> str:
     return ", ".join(_WORDING.get(axis, axis + " = {}").format(v) for axis, v in place.items())
 
 
-def shown_label(curve: AlgorithmConfig) -> str:
+def shown_label(algorithm: AlgorithmConfig) -> str:
     """Acronyms are set in capitals, as the paper does."""
-    first, *rest = curve.label.split(" ", 1)
-    return " ".join([_NAMES.get(first, first), *rest]) if first == curve.name else curve.label
+    first, *rest = algorithm.label.split(" ", 1)
+    if first != algorithm.name:
+        return algorithm.label
+    return " ".join([_NAMES.get(first, first), *rest])
 
 
 def _is_unfinished(run: Run) -> bool:
@@ -223,38 +227,38 @@ def _require_same_problem(one: Config, other: Config) -> None:
 
 
 def _with_only(runs: list[Run], only: Sequence[str]) -> list[Run]:
-    """The runs with just these curves. Each is named by its label, as that is stored or shown."""
-    curves = [curve for run in runs for curve in run.config.algorithm]
-    shown = {shown_label(curve).lower(): curve.label for curve in curves}
-    known = {curve.label for curve in curves}
+    """The runs with just these algorithms, named by their labels as stored or as shown."""
+    algorithms = [algorithm for run in runs for algorithm in run.config.algorithm]
+    shown = {shown_label(algorithm).lower(): algorithm.label for algorithm in algorithms}
+    known = {algorithm.label for algorithm in algorithms}
     wanted: set[str] = set()
     for text in only:
         for name in [text] if text in known else [part.strip() for part in text.split(",")]:
-            labels = variants_of(name, curves) or variants_of(
-                shown.get(name.lower(), name.lower()), curves
-            )
+            stored = shown.get(name.lower(), name.lower())
+            labels = variants_of(name, algorithms) or variants_of(stored, algorithms)
             if not labels:
                 raise InputError(unknown("label for --only", name, sorted(known)))
             wanted |= labels
     kept = []
     for run in runs:
-        if algorithms := [curve for curve in run.config.algorithm if curve.label in wanted]:
-            config = run.config.model_copy(update={"algorithm": algorithms})
-            kept.append(
-                run._replace(config=config, rows=[r for r in run.rows if r.algorithm in wanted])
-            )
+        chosen = [each for each in run.config.algorithm if each.label in wanted]
+        if chosen:
+            config = run.config.model_copy(update={"algorithm": chosen})
+            rows = [row for row in run.rows if row.algorithm in wanted]
+            kept.append(run._replace(config=config, rows=rows))
     return kept
 
 
 def _with_distinct_labels(runs: list[Run]) -> Iterator[Run]:
     """A label that several runs have gets its run's name added."""
-    counts = Counter(curve.label for run in runs for curve in run.config.algorithm)
+    counts = Counter(algorithm.label for run in runs for algorithm in run.config.algorithm)
     names = [run.config.name for run in runs]
     for number, run in enumerate(runs, start=1):
         name = run.config.name if names.count(run.config.name) == 1 else f"run {number}"
         new = {label: label if n == 1 else f"{label} ({name})" for label, n in counts.items()}
-        curves = [
+        algorithms = [
             each.model_copy(update={"label": new[each.label]}) for each in run.config.algorithm
         ]
         rows = [row._replace(algorithm=new[row.algorithm]) for row in run.rows]
-        yield run._replace(config=run.config.model_copy(update={"algorithm": curves}), rows=rows)
+        config = run.config.model_copy(update={"algorithm": algorithms})
+        yield run._replace(config=config, rows=rows)

@@ -45,7 +45,7 @@ LOOKS = {
     "nnols": Look("#DDCC77", "8"),
 }
 AXIS_NAMES = {
-    "k": "Sparsity level k",
+    "k": "Sparsity k",
     "m": "Measurements m",
     "n": "Columns n",
     "snr_db": "Signal-to-noise ratio, dB",
@@ -76,7 +76,7 @@ _UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
 def looks_for(names: list[str]) -> list[Look]:
-    """One for each curve. Variants of one of our algorithms go from dark to light."""
+    """One for each algorithm. Variants of one of our algorithms go from dark to light."""
     counts = Counter(names)
     variants = [i for i, name in enumerate(names) if name in LOOKS and counts[name] > 1]
     markers = cycle("osD^vPX<>")

@@ -22,7 +22,7 @@ class ReportTable:
     def text(self) -> str:
         more = len(self.cells) - 1 - _MOST_PRINTED
         rest = [f"  … and {more} more in {self.name}.md"] if more > 0 else []
-        notes = (textwrap.fill(note, 100) for note in self.notes)
+        notes = (textwrap.fill(note, 80) for note in self.notes)
         return "\n".join([aligned(self.cells[: _MOST_PRINTED + 1], "  "), *rest, *notes])
 
     def write(self, folder: Path, title: str) -> None:

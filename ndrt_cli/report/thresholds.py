@@ -6,45 +6,49 @@ from functools import cached_property
 from typing import Any
 
 from ndrt_cli.experiments.config import AlgorithmConfig
+from ndrt_cli.experiments.logistic import Crossing
 from ndrt_cli.report import paper
 from ndrt_cli.report.study import Place, Study, describe, shown_label
 from ndrt_cli.report.tables import ReportTable, format_p
-from ndrt_cli.report.transitions import Estimate, Transition
+from ndrt_cli.report.transitions import Transition
 
 PERCENTS = (90, 80, 50)
 
 _FITTED = (
-    "Each level is the {axis} at which a fitted logistic curve has that success rate, with its 95% "
-    "interval. < and > mark the ends of the grid."
+    "Each threshold is the {axis} at which a fitted logistic curve has that success rate, with its "
+    "95% interval. < and > mark the ends of the grid."
 )
-_ON_GRID = "On the grid: the {extreme} {axis} with at least 90%, 80% and 50%, as in the paper."
+_ON_GRID = (
+    "On the grid: the {extreme} {axis} whose success rate is at least 90%, 80% and 50%, as in the "
+    "paper."
+)
 _ADAPTIVE = (
-    "Trials: the fewest and the most at one {axis} of an adaptive run. A level on the grid is "
-    "given only if it and the next harder {axis} have had all their trials, and is otherwise ?."
+    "Trials: the fewest and the most at one {axis} of an adaptive run. A threshold on the grid is "
+    "shown as ? unless it and the next harder {axis} have had all their trials."
 )
-_ERRORS = "Errors: solves that raised one. They are left out of the rates."
-_POOR = "† The counts stray from a logistic curve, so trust the levels on the grid."
+_ERRORS = "Errors: solves that raised an exception. They are left out of the success rates."
+_POOR = "† The counts stray from a logistic curve, so trust the thresholds on the grid."
 _PAPER = (
-    f"Paper: {paper.CITATION}. p is how often a run like the paper's, drawn from our curve, gives "
-    f"a level as far out. Below {paper.SIGNIFICANCE}, the cell is not reproduced."
+    f"Paper: {paper.CITATION}. p is the chance that a run like the paper's, drawn from our fitted "
+    f"curve, gives a threshold as far out. Below {paper.SIGNIFICANCE}, the cell is not reproduced."
 )
 _UNDEFINED = math.nan
 
 
 @dataclass(frozen=True)
-class Levels:
-    """Of one curve, at one place of the grid."""
+class Thresholds:
+    """Of one algorithm, at one place of the grid."""
 
     study: Study
-    curve: AlgorithmConfig
+    algorithm: AlgorithmConfig
     place: Place
 
     @property
     def transition(self) -> Transition:
-        return self.study.transition(self.curve.label, self.place, self.study.along)
+        return self.study.transition(self.algorithm.label, self.place, self.study.along)
 
     @cached_property
-    def fitted(self) -> dict[int, Estimate]:
+    def fitted(self) -> dict[int, Crossing]:
         return {p: estimate for p in PERCENTS if (estimate := self.transition.estimate(p))}
 
     @cached_property
@@ -52,7 +56,7 @@ class Levels:
         if self.study.along != "k":
             return {}
         place = {axis: values[0] for axis, values in self.study.axes.items()} | self.place
-        return paper.published_levels(self.study.config, place, self.curve) or {}
+        return paper.published_thresholds(self.study.config, place, self.algorithm) or {}
 
     @property
     def fits_poorly(self) -> bool:
@@ -60,12 +64,12 @@ class Levels:
 
     @property
     def errors(self) -> int:
-        return self.study.errors(self.curve.label, self.place)
+        return self.study.errors(self.algorithm.label, self.place)
 
     def on_grid(self, percent: int, column: str = "success_rate") -> Any:
         """None if no value reaches the rate, and NaN if an adaptive run lacks trials there."""
         value = self.transition.on_grid(percent, column)
-        run = self.study.run_of(self.curve)
+        run = self.study.run_of(self.algorithm)
         if value is None or not run.is_adaptive:
             return value
         cells = (cell._asdict() | run.config.axis_values(cell) for cell in run.config.cells())
@@ -80,9 +84,13 @@ class Levels:
 
 
 def thresholds_table(study: Study) -> ReportTable:
-    """A row for each curve at each place. A column that no row needs is left out."""
+    """A row for each algorithm at each place. A column that no row needs is left out."""
     axis = study.along
-    lines = [Levels(study, curve, place) for place in study.places(axis) for curve in study.curves]
+    lines = [
+        Thresholds(study, algorithm, place)
+        for place in study.places(axis)
+        for algorithm in study.algorithms
+    ]
     is_compared = any(line.published for line in lines)
     rows = [_cells(line) for line in lines]
     headings = [
@@ -102,7 +110,7 @@ def thresholds_table(study: Study) -> ReportTable:
     return ReportTable("thresholds", cells, [_record(line, is_compared) for line in lines], notes)
 
 
-def _cells(line: Levels) -> dict[str, str]:
+def _cells(line: Thresholds) -> dict[str, str]:
     """One row of the table, by heading."""
     summary = line.transition.summary
     values = summary[line.study.along]
@@ -123,7 +131,7 @@ def _cells(line: Levels) -> dict[str, str]:
             return f"{value:g}"
         return f"≥{value:g}" if value == last else f"≤{value:g}"
 
-    label = shown_label(line.curve)
+    label = shown_label(line.algorithm)
     cells = {
         "Algorithm": f"{label} †" if line.fits_poorly else label,
         "Where": describe(line.place),
@@ -135,7 +143,7 @@ def _cells(line: Levels) -> dict[str, str]:
     if not line.fitted:
         cells["90%"] = "no transition in the grid" if len(summary) else "no trials"
     cells["On the grid"] = " ".join(spell_on_grid(line.on_grid(percent)) for percent in PERCENTS)
-    is_adaptive = line.study.run_of(line.curve).is_adaptive and len(summary)
+    is_adaptive = line.study.run_of(line.algorithm).is_adaptive and len(summary)
     cells["Trials"] = f"{summary.trials.min()} to {summary.trials.max()}" if is_adaptive else ""
     cells["Errors"] = str(line.errors or "")
     for percent in PERCENTS:
@@ -145,9 +153,9 @@ def _cells(line: Levels) -> dict[str, str]:
     return cells
 
 
-def _record(line: Levels, is_compared: bool) -> dict[str, Any]:
+def _record(line: Thresholds, is_compared: bool) -> dict[str, Any]:
     """One row of the CSV file. On the grid, low and high follow the edges of the Wilson band."""
-    record: dict[str, Any] = {"algorithm": line.curve.label}
+    record: dict[str, Any] = {"algorithm": line.algorithm.label}
     for axis in dict.fromkeys(("k", line.study.along)):  # the columns for k are always there
         is_along = axis == line.study.along
         for end, column in (("", "success_rate"), ("_low", "wilson_low"), ("_high", "wilson_high")):

@@ -1,28 +1,20 @@
-"""Where one curve's success rate passes 90%, 80% and 50%, along any axis."""
+"""Where one algorithm's success rate passes 90%, 80% and 50%, along any axis."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ndrt_cli.experiments.axes import difficulty, from_difficulty
-from ndrt_cli.experiments.logistic import Logistic
+from ndrt_cli.experiments.logistic import Crossing, Logistic
 from ndrt_cli.solvers.linalg.vectors import Array
-
-
-class Estimate(NamedTuple):
-    """With its 95% interval. An infinite value lies beyond that end of the grid."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
 class Transition:
-    summary: Any  # a DataFrame with the columns of summary.csv, for one curve and place
+    summary: Any  # a DataFrame with the columns of summary.csv, for one algorithm and place
     axis: str
 
     @cached_property
@@ -34,11 +26,11 @@ class Transition:
     def rate(self, values: Array) -> Array:
         return self.fit.rate(difficulty(self.axis, values))
 
-    def estimate(self, percent: int) -> Estimate | None:
+    def estimate(self, percent: int) -> Crossing | None:
         if not self.fit.has_transition:
             return None
         value, *ends = (from_difficulty(self.axis, x) for x in self.fit.crossing(percent / 100))
-        return Estimate(value, min(ends), max(ends))
+        return Crossing(value, min(ends), max(ends))
 
     def middle(self) -> float:
         """The 50% point without its interval, or NaN if that is not within the grid."""

@@ -73,8 +73,8 @@ class _History:
         key, near = f"{residual:.8e}", self._tol * norm(x)
         if norm(x - self._latest) <= near:
             return StopReason.STATIONARY
-        twin = self._earlier.get(key) if key != self._latest_key else None
-        if twin is not None and norm(x - twin) <= near:
+        earlier = self._earlier.get(key) if key != self._latest_key else None
+        if earlier is not None and norm(x - earlier) <= near:
             return StopReason.CYCLE
         self._latest, self._latest_key, self._earlier[key] = x, key, x
         if len(self._earlier) > _LONGEST_CYCLE:

@@ -81,7 +81,7 @@ def test_differences_are_named():
         "k has 12, 25 only there",
         "seed is 1 there and 2 here",
         "step of ndrtp is the default there and 3.0 here "
-        "(--rerun ndrtp replaces that curve's rows)",
+        "(--rerun ndrtp replaces that solver's trials)",
     ]
 
 

@@ -17,7 +17,7 @@ from ndrt_cli.experiments.trials import Row
 from ndrt_cli.report.lines import cpu_time, success
 from ndrt_cli.report.maps import fastest
 from ndrt_cli.report.pairs import exact_test, pairs_table
-from ndrt_cli.report.paper import p_value, published_levels
+from ndrt_cli.report.paper import p_value, published_thresholds
 from ndrt_cli.report.study import Study, View
 from ndrt_cli.report.style import looks_for
 from ndrt_cli.report.thresholds import thresholds_table
@@ -61,7 +61,7 @@ def test_levels_are_the_largest_k_and_times_are_of_successes():
 def test_the_paper_is_quoted_only_for_its_protocol(name, count):
     config, _ = load_config(shipped("configs") / f"{name}.toml")
     place = next(config.cells())._asdict()
-    assert sum(bool(published_levels(config, place, c)) for c in config.algorithm) == count
+    assert sum(bool(published_thresholds(config, place, c)) for c in config.algorithm) == count
 
 
 @pytest.mark.parametrize("wins", [{1: 50, 2: 50}, {1: 0, 2: 0}, {3: 20}])
@@ -167,7 +167,7 @@ def test_the_fastest_curve_must_be_reliable():
         for row in run.rows
     ]
     study = Study.of([run._replace(rows=run.rows + rival)])
-    np.testing.assert_array_equal(fastest(study, study.levels, np.arange(1, 4)), [1, 0, np.nan])
+    np.testing.assert_array_equal(fastest(study, study.summary, np.arange(1, 4)), [1, 0, np.nan])
 
 
 def test_times_by_different_rules_are_flagged_whatever_the_title():

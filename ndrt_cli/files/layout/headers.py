@@ -232,7 +232,7 @@ def _are_names(top: Array) -> bool:
 
 
 def _repeats_labels_of(other: Sheet, top: Array) -> bool:
-    """A table that is turned has the other's wavelengths or ids in its first row."""
+    """A transposed table has the other's wavelengths or ids in its first row."""
     if top.size < 5 or evidence.counts(top) or not evidence.could_be_labels(top):
         return False
     columns = (other.numbers(j) for j in range(min(2, other.width - 1)))

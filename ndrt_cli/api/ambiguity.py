@@ -42,18 +42,18 @@ def _two_rows_tell_all_apart(A: object) -> bool:
 
 
 def _candidates_of_all(fit: Solution, across: Array, up: Array) -> tuple[Indices, ...]:
-    """With one matrix, a column's possible twins are its neighbours in the order of the angles."""
+    """With one matrix, only neighbours in the order of the angles can be parallel."""
     angles = np.where((across == 0) & (up == 0), np.nan, np.arctan2(up, across))
     order = np.argsort(angles)
     is_close = np.diff(angles[order]) < _SAME_ANGLE
     if not is_close.any():
         return (np.empty(0, np.intp),) * 3
-    twins = np.full(len(angles) + 1, -1)  # the last entry is for the -1 that fills up a support
-    twins[order[1:][is_close]] = order[:-1][is_close]
-    twins[order[:-1][is_close]] = order[1:][is_close]
-    signals, places = np.nonzero(twins[fit.supports] >= 0)
+    partners = np.full(len(angles) + 1, -1)  # the last entry is for the -1 that fills up a support
+    partners[order[1:][is_close]] = order[:-1][is_close]
+    partners[order[:-1][is_close]] = order[1:][is_close]
+    signals, places = np.nonzero(partners[fit.supports] >= 0)
     members = fit.supports[signals, places]
-    return signals, members, twins[members]
+    return signals, members, partners[members]
 
 
 def _candidates_of_each(fit: Solution, slopes: Array) -> tuple[Indices, ...]:
