@@ -43,6 +43,10 @@ def diagnose(
     return codes, parallel_pairs
 
 
+def has_finding(codes: Indices, name: str) -> Mask:
+    return codes & (1 << FINDINGS.index(name)) > 0
+
+
 def as_words(codes: Indices) -> list[tuple[str, ...]]:
     words = [
         tuple(name for bit, name in enumerate(FINDINGS) if code >> bit & 1)

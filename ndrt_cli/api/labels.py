@@ -45,8 +45,8 @@ def compare(of_A: Labels, of_y: Labels) -> Comparison:
     ):
         return plain
     readings = [plain]
-    numbers_A = as_numbers(plain.of_A)
-    numbers_y = as_numbers(plain.of_y)
+    numbers_A = numbers_of(plain.of_A)
+    numbers_y = numbers_of(plain.of_y)
     if numbers_A and numbers_y and not (is_counter(numbers_A) and is_counter(numbers_y)):
         readings.append(Comparison(numbers_A, _snapped(numbers_y, numbers_A), "label, as numbers"))
     bare_A = _without_versions(plain.of_A)
@@ -59,7 +59,7 @@ def keys_of(labels: Labels) -> Keys:
     return [_key(label) for label in labels]
 
 
-def as_numbers(keys: Keys) -> list[Any] | None:
+def numbers_of(keys: Keys) -> list[Any] | None:
     """The numbers that they all are, through a unit or the X that R puts before a heading."""
     numbers: list[Any] = []
     for key in keys:
@@ -73,7 +73,7 @@ def as_numbers(keys: Keys) -> list[Any] | None:
 
 def as_axis(labels: Labels) -> list[Any] | None:
     """The numbers that they all are, unless those merely count the rows."""
-    numbers = as_numbers(keys_of(labels))
+    numbers = numbers_of(keys_of(labels))
     return numbers if numbers and not is_counter(numbers) else None
 
 

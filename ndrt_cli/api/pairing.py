@@ -11,11 +11,11 @@ from ndrt_cli.api.labels import (
     Comparison,
     Keys,
     Labels,
-    as_numbers,
     compare,
     folded,
     is_counter,
     keys_of,
+    numbers_of,
     partners,
 )
 from ndrt_cli.common.errors import InputError, some
@@ -99,8 +99,8 @@ def suggest_another_order(of_A: Labels, of_y: Labels) -> bool:
     want, have, _ = compare(of_A, of_y)
     if any(i != j for i, j in partners(want, have).items()):
         return True
-    axis_A = as_numbers(want)
-    axis_y = as_numbers(have)
+    axis_A = numbers_of(want)
+    axis_y = numbers_of(have)
     if axis_A and axis_y:
         is_counted = is_counter(axis_A) or is_counter(axis_y)
         return not is_counted and not np.array_equal(np.argsort(axis_A), np.argsort(axis_y))
@@ -194,8 +194,8 @@ def _is_axis(keys: Keys) -> bool:
 
 def _interpolate(want: Keys, have: Keys, wording: Wording) -> Pairing:
     """Linearly, at each point of y's axis that lies within A's."""
-    want = as_numbers(want) or want
-    have = as_numbers(have) or have
+    want = numbers_of(want) or want
+    have = numbers_of(have) or have
     for name, keys in zip(wording.sides, (want, have), strict=True):
         if not _is_axis(keys):
             word = next(key for key in keys if not isinstance(key, Real))

@@ -11,7 +11,7 @@ from ndrt_cli.api.arrays import as_finite, as_numbers, densify
 from ndrt_cli.api.complex_data import is_complex, stacked_entries
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.solvers.linalg.batch import MatrixBatch
-from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask, as_dense
 from ndrt_cli.solvers.problem import Problem
 from ndrt_cli.solvers.solution import Solution
 
@@ -149,7 +149,7 @@ class Signals:
             return None
         X = _rows(self.starts, which)
         supports = np.where(X != 0, np.arange(X.shape[1]), -1)
-        return Solution.of(supports, X).reordered(X * A.shared.column_norms * A.shared.units)
+        return Solution.of(supports, X).reordered(X * A.shared.lengths)
 
     def _patterns_of_gaps(self, size: int) -> Indices:
         """For each signal, a number that it shares with those that miss the same rows."""
@@ -164,7 +164,7 @@ class Signals:
     def _refuse_gaps(self) -> None:
         for signal in self.gaps:
             values = self.Y[[signal]]
-            values = (values.toarray() if sparse.issparse(values) else values)[0]
+            values = as_dense(values)[0]
             if (rows := np.flatnonzero(~np.isfinite(values))).size:
                 raise InputError(
                     f"y must be finite, but {self.name_entry(signal, rows[0])} "
@@ -193,4 +193,4 @@ def _one_a_row(array: Array) -> Array:
 def _rows(table: Any, which: Indices) -> Array:
     is_a_run = which[-1] - which[0] + 1 == which.size
     rows = table[which[0] : which[-1] + 1] if is_a_run else table[which]
-    return np.ascontiguousarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)
+    return np.ascontiguousarray(as_dense(rows), dtype=np.float64)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ndrt_cli.api.call import Call
-from ndrt_cli.api.diagnostics import diagnose
+from ndrt_cli.api.diagnostics import diagnose, has_finding
 from ndrt_cli.api.layers import layered_solver
 from ndrt_cli.api.verification import verify
 from ndrt_cli.common.errors import warn
@@ -30,10 +30,12 @@ class Answers:
 
     def __init__(self, count: int) -> None:
         self.solution = Solution.zero(0)
-        self.residual_norm, self.norm_of_y, self.shifts = np.zeros((3, count))
-        self.optimal, self.has_data, self.at_max_k, self.worse_than_zero = np.zeros(
-            (4, count), bool
-        )
+        self.residual_norm = np.zeros(count)
+        self.norm_of_y = np.zeros(count)
+        self.shifts = np.zeros(count)
+        self.optimal = np.zeros(count, bool)
+        self.has_data = np.zeros(count, bool)
+        self.at_max_k = np.zeros(count, bool)
         self.findings = np.zeros(count, np.intp)
         self.parallel_pairs = np.full((count, 2), -1)
 
@@ -142,7 +144,6 @@ def _check(
     answers.residual_norm[rows] = verified.residual_norm
     answers.norm_of_y[rows] = verified.norm_of_y
     answers.optimal[rows] = verified.optimal
-    answers.worse_than_zero[rows] = verified.is_worse_than_zero
     answers.findings[rows], answers.parallel_pairs[rows] = diagnose(
         problem, model, call.on_columns, found, fitted, verified.is_worse_than_zero
     )
@@ -189,10 +190,11 @@ def _warn_of(call: Call, answers: Answers) -> None:
             "total is probably in other units than y's. For shares, leave it out and divide x by "
             "its sum, as --proportions does"
         )
+    is_worse_than_zero = has_finding(answers.findings, "worse-than-zero")
     troubles: dict[str, Any] = {
         "no row is left, so x is 0": ~answers.has_data,
         f"k reached max_k = {limit}, and a larger one may fit better": answers.at_max_k,
-        f"the fit is worse than x = 0; {cause}": answers.worse_than_zero,
+        f"the fit is worse than x = 0; {cause}": is_worse_than_zero,
     }
     if arguments.uncertainty:
         unsettled = [not found.is_settled for found in filter(None, solution.posterior)]

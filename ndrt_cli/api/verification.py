@@ -14,7 +14,8 @@ from ndrt_cli.constraints.constraint import Constraint
 from ndrt_cli.losses.loss import Loss
 from ndrt_cli.solvers.linalg.vectors import Array, Mask
 from ndrt_cli.solvers.problem import Problem
-from ndrt_cli.solvers.solution import GAP, Solution
+from ndrt_cli.solvers.search.bounds import GAP
+from ndrt_cli.solvers.solution import Solution
 
 _ROUNDING = 1e-15  # of ‖y‖: what computing a residual can add to it
 

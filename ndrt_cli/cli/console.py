@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 
 
 def note(message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from ndrt_cli.cli.console import note
 from ndrt_cli.cli.flags import flag, parse_options, switch
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 
 EXAMPLES = """\
 ndrt generate --m 600 --n 2000 --k 50 --out problem

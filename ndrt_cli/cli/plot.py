@@ -80,7 +80,7 @@ def plot(
 
 def _render(study: "Study", target: Path, html: bool) -> None:
     from ndrt_cli.common.atomic import prepare_folder
-    from ndrt_cli.common.labels import for_terminal
+    from ndrt_cli.common.escaping import for_terminal
     from ndrt_cli.report.figures import draw_figures
     from ndrt_cli.report.page import write_page
     from ndrt_cli.report.pairs import pairs_table

@@ -10,7 +10,7 @@ import typer
 from ndrt_cli.cli.console import note, progress_bar, warn
 from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 
 if TYPE_CHECKING:
     from ndrt_cli.experiments.backends import Backend

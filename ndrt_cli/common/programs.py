@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 
 _MADE_UP = "ndrt_user_"  # before a file's name; stored hashes depend on where this sorts
 

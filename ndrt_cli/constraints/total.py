@@ -84,7 +84,7 @@ class Total(Constraint):
         """An x that is allowed at every k: all of the total on the shortest column that may."""
         A = problem.A.shared
         candidates = problem.kept if problem.kept.size else np.arange(A.n)
-        shortest = candidates[(A.column_norms * A.units)[candidates].argmin()]
+        shortest = candidates[A.lengths[candidates].argmin()]
         shape = (len(problem), 1)
         return Solution.of(np.full(shape, shortest), np.full(shape, self.total))
 

@@ -15,12 +15,11 @@ from ndrt_cli.common.errors import InputError, RunError, import_extra
 from ndrt_cli.experiments.config import Config
 from ndrt_cli.experiments.provenance import describe_machine
 from ndrt_cli.experiments.trials import Row, Task
-from ndrt_cli.runtime.memory import memory_limit, require_memory
+from ndrt_cli.runtime.memory import SOLVING_BYTES_AN_ENTRY, memory_limit, require_memory
 from ndrt_cli.runtime.processes import core_count, map_unordered
 
 Work = Callable[[Task], list[Row]]
 
-_BYTES_AN_ENTRY = 32  # of A: itself, and the copies and factors of the hungriest solver
 _CONNECT_SECONDS = 10
 _TASKS_IN_FLIGHT = 2000
 
@@ -38,7 +37,7 @@ class Backend(Protocol):
 class Local:
     def __init__(self, config: Config, jobs: int | None) -> None:
         m, n = max(((cell.m, cell.n) for cell in config.cells()), key=math.prod)
-        needed = _BYTES_AN_ENTRY * m * n
+        needed = SOLVING_BYTES_AN_ENTRY * m * n
         require_memory(needed, f"a trial with a {m:,} × {n:,} matrix")
         self._jobs = jobs or max(1, min(core_count(), memory_limit() // needed))
 

@@ -48,8 +48,3 @@ def draw(
     if snr_db is not None:
         noise = norm(clean) * 10 ** (-snr_db / 20)
     return Instance(A, clean + noise * h / norm(h), x)
-
-
-def relative_error(estimate: Array, truth: Array) -> float:
-    """‖estimate − truth‖ / ‖truth‖, or the absolute error if the truth is zero."""
-    return norm(estimate - truth) / (norm(truth) or 1.0)

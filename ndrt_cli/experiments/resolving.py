@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ndrt_cli.api.options import check_name, check_options
 from ndrt_cli.common.checks import check_count, check_positive
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.common.labels import for_csv, for_terminal
+from ndrt_cli.common.escaping import for_csv, for_terminal
 from ndrt_cli.common.programs import names_a_function
 from ndrt_cli.experiments.config import AlgorithmConfig, Config
 from ndrt_cli.experiments.families import SIGNALS

@@ -8,7 +8,7 @@ from typing import Any
 
 from ndrt_cli.common.atomic import csv_text
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.common.labels import for_csv
+from ndrt_cli.common.escaping import for_csv
 from ndrt_cli.experiments import traces
 from ndrt_cli.experiments.config import Cell, Config
 from ndrt_cli.experiments.trials import Row, has_oracle

@@ -7,7 +7,7 @@ from statistics import NormalDist, fmean
 from typing import Any, NamedTuple
 
 from ndrt_cli.common.atomic import csv_text
-from ndrt_cli.common.labels import for_csv
+from ndrt_cli.common.escaping import for_csv
 from ndrt_cli.experiments.config import Cell, Config
 from ndrt_cli.experiments.trials import Row
 

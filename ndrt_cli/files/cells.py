@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ndrt_cli.files.numbers import PLAIN, is_number
+from ndrt_cli.common.escaping import PLAIN_NUMBER
+from ndrt_cli.files.numbers import is_number
 
 
 class Unsaved(str):
@@ -65,7 +66,7 @@ class Cells:
 
 
 def kind_of(cell: Cell) -> str:
-    if not isinstance(cell, str) or PLAIN.fullmatch(cell) or is_number(cell):
+    if not isinstance(cell, str) or PLAIN_NUMBER.fullmatch(cell) or is_number(cell):
         return NUMBER
     if not cell:
         return EMPTY

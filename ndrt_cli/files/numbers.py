@@ -7,8 +7,6 @@ from collections.abc import Iterable
 
 from ndrt_cli.common.errors import InputError
 
-PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-
 _TIDY = str.maketrans({"−": "-", "D": "e", "d": "e"} | dict.fromkeys("\u00a0\u202f\u2009'’"))
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?( ?%)?")
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.files.cells import COMPLEX, EMPTY, NUMBER, TEXT, Cells, Line, Unsaved, is_gap, spell
@@ -20,7 +19,7 @@ from ndrt_cli.files.images import pixel_of
 from ndrt_cli.files.layout.block import Block, find_block
 from ndrt_cli.files.numbers import find_decimal, is_number, is_truth, to_float
 from ndrt_cli.runtime.memory import require_memory
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.linalg.vectors import Array, as_dense
 
 _SECTION = re.compile(r"\$[A-Z_]+:", re.I)
 
@@ -58,10 +57,7 @@ class Sheet:
         return spell(self.header.cells[j]) if self.header else None
 
     def numbers(self, j: int) -> Array:
-        column = self.values[:, [j]]
-        return np.asarray(column.toarray() if sparse.issparse(column) else column)[
-            :, 0
-        ].real.astype(float)
+        return as_dense(self.values[:, [j]])[:, 0].real.astype(float)
 
     def texts(self, j: int) -> list[str]:
         if self.source:
@@ -83,7 +79,7 @@ class Sheet:
         if self.source:
             return replace(self, values=self.values[1:], body=self.body[1:], header=self.body[0])
         top = self.values[[0]]
-        cells = (top.toarray() if sparse.issparse(top) else top)[0].astype(float).tolist()
+        cells = as_dense(top)[0].astype(float).tolist()
         row, column = self.origin
         header = Line.of(row, cells)
         return replace(self, values=self.values[1:], header=header, origin=(row + 1, column))

@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.io import savemat
 
 from ndrt_cli.common.atomic import csv_text, prepare_folder, replacing, write_text
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.common.labels import for_csv
+from ndrt_cli.common.escaping import for_csv
 from ndrt_cli.files.table import Table
 from ndrt_cli.runtime.memory import require_memory
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.linalg.vectors import Array, as_dense
 
 ARRAY_FORMATS = (".npy", ".csv", ".tsv", ".mat", ".npz")
 
@@ -71,7 +70,7 @@ def write_solution(
 
 def write_fit(path: Path, y: Table, A: Table, fitted: Array) -> None:
     """Three columns for each signal, under the row labels: y, its fit and the residual."""
-    measured = y.values.toarray() if sparse.issparse(y.values) else y.values
+    measured = as_dense(y.values)
     m, count = measured.shape
     signals = y.columns.labels or (["y"] if count == 1 else [f"y{i}" for i in range(count)])
     names = [f"{signal}{part}" for signal in signals for part in ("", " fit", " residual")]

@@ -95,7 +95,7 @@ class Sampled:
         x = fit.x(0, problem.n)
         sizes = loss.column_sizes(problem)
         if sizes is None:
-            sizes = plain.A.shared.column_norms * plain.A.shared.units
+            sizes = plain.A.shared.lengths
         typical = x @ sizes / max(fit.counts[0], 1) or 3 * deviation or 1.0
         chances = np.broadcast_to(presence[i], problem.n).copy()
         chances[problem.kept] = np.maximum(chances[problem.kept], 0.5)

@@ -11,7 +11,7 @@ from ndrt_cli.common.errors import InputError, warn
 from ndrt_cli.losses.counts.solver import FLOOR, fit_counts
 from ndrt_cli.losses.loss import Constrain, Data, Excess, Loss
 from ndrt_cli.runtime.workers import working_with
-from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask
+from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask, as_dense
 from ndrt_cli.solvers.problem import Problem, Solver
 from ndrt_cli.solvers.result import StopReason
 from ndrt_cli.solvers.search.effort import Effort
@@ -44,7 +44,7 @@ class Poisson(Loss):
             warn("y does not look like counts, as the Poisson loss assumes: it has fractions")
         reached = data.reached_rows()
         lost = data.Y[:, ~reached] > 0
-        lost = lost.toarray() if sparse.issparse(lost) else lost
+        lost = as_dense(lost)
         if data.weights is not None:
             lost &= data.weights[:, ~reached] > 0
         if count := np.count_nonzero(lost.any(axis=0)):
@@ -56,7 +56,7 @@ class Poisson(Loss):
 
     def solver(self, algorithm: Solver, constrain: Constrain) -> Solver:
         assert isinstance(algorithm, Swap)
-        return _Reweighted(self, algorithm, constrain)
+        return _DevianceSolver(self, algorithm, constrain)
 
     def objective(self, problem: Problem, fitted: Array) -> Array:
         weights = self.weights_of(problem)
@@ -133,7 +133,7 @@ class Poisson(Loss):
 
 
 @dataclass(frozen=True)
-class _Reweighted:
+class _DevianceSolver:
     """Least squares, weighted by a fit's inverse means, proposes supports for Newton's method.
 
     A quick proposal and a cheap proof settle most signals. The others get a thorough search, and
@@ -166,9 +166,7 @@ class _Reweighted:
 
     def _reweight(self, problem: Problem, k: int, best: Solution, effort: Effort) -> Solution:
         """Search again under the weights of each new fit, while that leads to a better one."""
-        moving = np.flatnonzero(
-            ~best.is_proved(problem.tol) & (best.reason != StopReason.TIME_LIMIT)
-        )
+        moving = _worth_more_work(problem, best)
         for _ in range(_REWEIGHTINGS):
             if not moving.size:
                 break
@@ -183,13 +181,16 @@ class _Reweighted:
         return self.loss.fit(problem, k, search(self.loss.quadratic(problem, around), k, around))
 
     def _prove(self, problem: Problem, k: int, best: Solution, effort: Effort) -> Solution:
-        unproved = np.flatnonzero(
-            ~best.is_proved(problem.tol) & (best.reason != StopReason.TIME_LIMIT)
-        )
+        unproved = _worth_more_work(problem, best)
         if not (unproved.size and effort.proof_work):
             return best
         found = self.loss.fit(problem[unproved], k, best[unproved], effort)
         return best.updated(unproved, replace(found.best_of(best[unproved]), reason=found.reason))
+
+
+def _worth_more_work(problem: Problem, best: Solution) -> Indices:
+    """The signals that are not yet proved, and have time left."""
+    return np.flatnonzero(~best.is_proved(problem.tol) & (best.reason != StopReason.TIME_LIMIT))
 
 
 def _require_nonnegative(data: Data) -> None:

@@ -48,11 +48,11 @@ class RobustSquares(Squares):
         return replace(problem, weights=weights, dispersion=dispersion[:, None])
 
     def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
-        return _Reweighted(self, solver, constrain(Refit()), chooses_k)
+        return _HuberSolver(self, solver, constrain(Refit()), chooses_k)
 
 
 @dataclass(frozen=True)
-class _Reweighted:
+class _HuberSolver:
     loss: RobustSquares
     solver: Solver
     refit: Solver

@@ -14,6 +14,7 @@ from ndrt_cli.files.table import Table
 from ndrt_cli.report.findings import is_contradicted
 from ndrt_cli.report.solution import Report
 from ndrt_cli.report.style import LOOKS, figure_to, short
+from ndrt_cli.solvers.linalg.vectors import as_dense
 from ndrt_cli.solvers.result import StopReason
 
 _MOST_LABELS, _MOST_COLOURS, _MOST_MAPS, _MOST_BARS = 50, 17, 11, 400
@@ -33,7 +34,7 @@ def draw_report(path: Path, report: Report, A: Table, y: Table) -> None:
 def _draw_fit(path: Path, report: Report, A: Table, y: Table) -> None:
     """One signal: the entries of x, y with its fit, and the residual."""
     x = report.x(0)
-    measured = y.values.toarray()[:, 0] if hasattr(y.values, "toarray") else y.values[:, 0]
+    measured = as_dense(y.values)[:, 0]
     fitted = report.fitted(slice(1))[:, 0]
     residual = measured - fitted
     is_complex = np.iscomplexobj(residual)

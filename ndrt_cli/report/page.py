@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from ndrt_cli.common.atomic import write_text
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 from ndrt_cli.report.study import Study
 from ndrt_cli.report.tables import ReportTable
 

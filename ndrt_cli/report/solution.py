@@ -6,15 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ndrt_cli.api.grouping import as_grouping
-from ndrt_cli.common.labels import for_terminal
-from ndrt_cli.experiments.instances import relative_error
+from ndrt_cli.common.escaping import for_terminal
 from ndrt_cli.files.images import pixel_of
 from ndrt_cli.losses.registry import LOSSES
 from ndrt_cli.solvers.linalg.resampling import shift_matrix
-from ndrt_cli.solvers.linalg.vectors import Array
+from ndrt_cli.solvers.linalg.vectors import Array, as_dense, relative_error
 from ndrt_cli.solvers.result import StopReason
 
 
@@ -89,7 +87,7 @@ class Report:
         """Ax with its intercept and shift, one signal a column. It is NaN where A has no row."""
         result = self.result
         fitted = self.A @ result.x[:, signals]
-        fitted = fitted.toarray() if sparse.issparse(fitted) else fitted
+        fitted = as_dense(fitted)
         is_cubic = LOSSES[self.keywords["loss"]].is_signed
         for column, shift in zip(fitted.T, result.shift[signals], strict=True):
             if shift:

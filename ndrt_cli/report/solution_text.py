@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ndrt_cli.common.labels import aligned
+from ndrt_cli.common.escaping import aligned
 from ndrt_cli.report.findings import describe_findings, is_contradicted
 from ndrt_cli.report.solution import Report
 from ndrt_cli.solvers.linalg.vectors import Array, largest

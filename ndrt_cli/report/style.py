@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, NullFormatter
 
 from ndrt_cli.common.atomic import replacing
-from ndrt_cli.common.labels import for_terminal
+from ndrt_cli.common.escaping import for_terminal
 from ndrt_cli.report.typesetting import for_figure
 
 

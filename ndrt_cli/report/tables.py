@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ndrt_cli.common.atomic import csv_text, write_text
-from ndrt_cli.common.labels import aligned, for_csv, for_markdown, for_terminal
+from ndrt_cli.common.escaping import aligned, for_csv, for_markdown, for_terminal
 from ndrt_cli.report.typesetting import for_latex_table
 
 _MOST_PRINTED = 40  # rows

@@ -5,7 +5,7 @@ from functools import cache
 
 from matplotlib.mathtext import MathTextParser
 
-from ndrt_cli.common.labels import for_latex, for_terminal
+from ndrt_cli.common.escaping import for_latex, for_terminal
 
 _MATH = re.compile(r"(\$[^$%#&]+\$)")
 

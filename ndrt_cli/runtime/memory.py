@@ -10,6 +10,7 @@ import psutil
 from ndrt_cli.common.errors import InputError
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+SOLVING_BYTES_AN_ENTRY = 32  # of A: itself, and the copies and factors of the hungriest solver
 _ALWAYS_FITS = 2**24
 
 

@@ -125,7 +125,7 @@ class Auto(Swap):
             return found
         if is_feasible:
             return found.best_of(self._search(problem, k, found, effort))
-        lengths = (A.column_norms * A.units)[found.supports]
+        lengths = A.lengths[found.supports]
         return self._search(problem, k, found.reordered(found.values * lengths), effort)
 
     def _finish_fine_fits(self, problem: Problem, k: int, best: Solution) -> Solution:

@@ -22,7 +22,7 @@ def without_empty_columns(problem: Problem) -> Problem:
     if problem.rounding is None:
         return problem
     A = problem.A.shared
-    lengths = A.column_norms * A.units
+    lengths = A.lengths
     is_empty = (lengths > 0) & (lengths <= problem.rounding[0])
     if not is_empty.any():
         return problem
@@ -37,7 +37,7 @@ def without_dependent_columns(problem: Problem, found: Solution) -> Solution:
     y = problem.Y[0]
     support = found.support(0)
     values = found.values[0, : support.size]
-    if not values @ (A.column_norms * A.units)[support] > _CANCELLING * norm(y):
+    if not values @ A.lengths[support] > _CANCELLING * norm(y):
         return found
     columns = problem.A.columns(support[None])[0]
     rounding = problem.rounding[0, support]

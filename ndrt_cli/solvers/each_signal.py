@@ -4,14 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ndrt_cli.runtime.memory import memory_limit
+from ndrt_cli.runtime.memory import SOLVING_BYTES_AN_ENTRY, memory_limit
 from ndrt_cli.runtime.workers import current_workers, map_indices, working_with
 from ndrt_cli.solvers.linalg.implicit import OperatorMatrix
 from ndrt_cli.solvers.problem import Problem, Solver
 from ndrt_cli.solvers.result import StopReason
 from ndrt_cli.solvers.solution import Solution
-
-_BYTES_AN_ENTRY = 32  # of A, in each process: itself, and a solver's copies and factors
 
 
 def solve_each(
@@ -41,7 +39,7 @@ def processes_for(problem: Problem) -> int:
         return 1
     if not A.can_hold(A.n):
         return cores
-    return min(cores, memory_limit() // (_BYTES_AN_ENTRY * A.m * A.n))
+    return min(cores, memory_limit() // (SOLVING_BYTES_AN_ENTRY * A.m * A.n))
 
 
 def _solve_one(

@@ -94,7 +94,7 @@ class UsersFunction:
         x = self.as_vector(answer, A.n)
         if count := np.count_nonzero(~np.isfinite(x)):
             raise RunError(f"{self.name} returned NaN or infinity, in {count} entries")
-        x = without_dust(x, A.column_norms * A.units, y)
+        x = without_dust(x, A.lengths, y)
         found = Solution.of_vector(x, size=norm(y), iterations=iterations, method=self.name)
         found = replace(found, objective=problem.norms(problem.residuals(found)))
         if flaw := flaw_of(x, k):

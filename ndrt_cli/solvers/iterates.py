@@ -50,6 +50,11 @@ class SingleProblem:
     def start(self) -> Iterate:
         return self.zero if self.x0 is None else self.at(self.x0)
 
+    @property
+    def feasible_start(self) -> Iterate:
+        """The start, cut to its k largest positive entries."""
+        return self.zero if self.x0 is None else self.threshold(self.x0)
+
     def at(self, x: Array) -> Iterate:
         return Iterate(x, self.y - self.A.matvec(x))
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ndrt_cli.solvers.linalg.vectors import Array, Indices, Mask, scatter, sparse_rows
 from ndrt_cli.solvers.result import StopReason
+from ndrt_cli.solvers.search.bounds import GAP
 
-GAP = 1e-6  # a fit counts as the best if none is better by this share of its objective
 _TIE = 1e-9  # two objectives that differ by less than this share are equal
 
 Objects = NDArray[np.object_]

@@ -11,6 +11,7 @@ from ndrt_cli.losses.counts.state import CountFit, Point, Tree
 from ndrt_cli.runtime.kernels import kernel
 from ndrt_cli.solvers.linalg.vectors import Indices
 from ndrt_cli.solvers.search.bounds import GAP
+from ndrt_cli.solvers.search.columns import count_unkept, lift_bans
 from ndrt_cli.solvers.search.vectors import contains
 
 
@@ -49,7 +50,7 @@ def prove(fit: CountFit, tree: Tree) -> float:
 
         branch = -1
         if bounds[depth] < _cutoff(tree):
-            if _places_used(tree, tree.node) <= tree.places:
+            if _is_feasible(tree, tree.node):
                 _offer(tree, tree.node, bounds[depth])
             elif full - depth > 1:
                 branch = _most_missed(tree, forced[:depth])
@@ -62,7 +63,7 @@ def prove(fit: CountFit, tree: Tree) -> float:
             bounds[depth + 1] = bounds[depth]
             depth += 1
         elif depth > root:
-            _lift_bans(tree, depth)
+            lift_bans(tree.permitted, tree.banned_at, depth)
             depth -= 1
             tree.permitted[forced[depth]] = False
             tree.banned_at[forced[depth]] = depth
@@ -94,7 +95,7 @@ def _relax(fit: CountFit, tree: Tree) -> float:
         fit.allowed[j] = tree.permitted[j]
     copy_point(tree.node, fit.point)
     bound = minimise(fit, _cutoff(tree), _cutoff(tree))
-    if bound < _cutoff(tree) and _places_used(tree, fit.point) <= tree.places:
+    if bound < _cutoff(tree) and _is_feasible(tree, fit.point):
         bound = minimise(fit, math.inf, math.nan)  # to the end, as it may be the best
     copy_point(fit.point, tree.node)
     for j in range(fit.pulls.size):
@@ -170,12 +171,9 @@ def _offer(tree: Tree, point: Point, bound: float) -> None:
 
 
 @kernel
-def _places_used(tree: Tree, point: Point) -> int:
-    count = 0
-    for q in range(point.size):
-        if not tree.kept[point.members[q]]:
-            count += 1
-    return count
+def _is_feasible(tree: Tree, point: Point) -> bool:
+    """Whether the point has few enough columns."""
+    return count_unkept(point.members, point.size, tree.kept) <= tree.places
 
 
 @kernel
@@ -186,12 +184,3 @@ def _most_missed(tree: Tree, forced: Indices) -> int:
         if not contains(forced, j) and (best < 0 or tree.losses[j] > tree.losses[best]):
             best = j
     return int(best)
-
-
-@kernel
-def _lift_bans(tree: Tree, depth: int) -> None:
-    """Permit again the columns that were banned at this depth or below it."""
-    for j in range(tree.permitted.size):
-        if tree.banned_at[j] >= depth:
-            tree.permitted[j] = True
-            tree.banned_at[j] = -1

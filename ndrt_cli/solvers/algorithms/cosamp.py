@@ -10,7 +10,7 @@ from ndrt_cli.solvers.linalg.vectors import largest
 def cosamp(problem: SingleProblem) -> Iterates:
     """Merge the support with L_2k(Ψ(Aᵀr)), NNLS, and keep the k largest entries as they are."""
     fit = Fitter(problem)
-    point = problem.zero if problem.x0 is None else problem.threshold(problem.x0)
+    point = problem.feasible_start
     while True:
         merged = np.union1d(point.support, largest(problem.A.rmatvec(point.r), 2 * problem.k))
         point = problem.threshold(fit.nnls(merged).x)

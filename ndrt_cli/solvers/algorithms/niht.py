@@ -13,7 +13,7 @@ _MOST_HALVINGS = 60
 def niht(problem: SingleProblem) -> Iterates:
     """x ← H_k(Ψ(x + μAᵀr)), with the μ that is best on the support, halved until it is stable."""
     A, k = problem.A, problem.k
-    point = problem.zero if problem.x0 is None else problem.threshold(problem.x0)
+    point = problem.feasible_start
     while True:
         gradient = A.rmatvec(point.r)
         support = largest(np.where(point.x > 0, np.inf, gradient), k)  # filled up to k

@@ -12,7 +12,7 @@ def nnsp(problem: SingleProblem, *, nnls: str = "exact") -> Iterates:
     """Merge the support with L_k(Ψ(Aᵀr)), NNLS, keep the k largest, NNLS; while ‖r‖ falls."""
     k = problem.k
     fit = Fitter(problem, nnls)
-    point = problem.zero if problem.x0 is None else problem.threshold(problem.x0)
+    point = problem.feasible_start
     while True:
         merged = np.union1d(point.support, largest(problem.A.rmatvec(point.r), k))
         pruned = fit.best_k_of(merged)

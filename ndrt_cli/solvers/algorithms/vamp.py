@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ndrt_cli.solvers.fits.fitting import Fitter
-from ndrt_cli.solvers.fits.prior import SpikeAndSlab
 from ndrt_cli.solvers.iterates import Iterate, Iterates, SingleProblem
 from ndrt_cli.solvers.linalg.spectral import LinearEstimator
 from ndrt_cli.solvers.linalg.vectors import Array, largest, norm
 from ndrt_cli.solvers.result import StopReason
+from ndrt_cli.solvers.spike_and_slab import SpikeAndSlab
 
 _DOUBT = (1.0, 0.8)  # a second pass understates its error, which frees some runs that stall
 _ROUNDS, _FIT_EVERY = 300, 100

@@ -112,6 +112,11 @@ class Matrix(ABC):
         return values[nonzero], np.ascontiguousarray(vectors.T[nonzero])
 
     @property
+    def lengths(self) -> Array:
+        """The norms of the columns in the caller's units."""
+        return self.column_norms * self.units
+
+    @property
     def is_wide(self) -> bool:
         return self.m <= self.n
 

@@ -42,6 +42,16 @@ def unit_rows(rows: Array) -> tuple[Array, Array]:
     return rows, peaks * norms
 
 
+def as_dense(array: Any) -> Any:
+    """A sparse array written out, or a dense one as it is."""
+    return array.toarray() if sparse.issparse(array) else array
+
+
+def relative_error(estimate: Array, truth: Array) -> float:
+    """‖estimate − truth‖ / ‖truth‖, or the absolute error if the truth is zero."""
+    return norm(estimate - truth) / (norm(truth) or 1.0)
+
+
 def largest(u: Array, k: int) -> Indices:
     """L_k(Ψ(u)): the sorted positions of the k largest positive entries, or of all if fewer."""
     top = np.argpartition(u, -k)[-k:] if k < u.size else np.arange(u.size)

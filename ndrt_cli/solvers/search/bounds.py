@@ -14,7 +14,7 @@ from ndrt_cli.solvers.linalg.vectors import Array
 from ndrt_cli.solvers.search.state import Factor, Search
 from ndrt_cli.solvers.search.vectors import copy, slot_of, subtract
 
-GAP = 1e-6  # a fit counts as the best if none is better by this share of its residual norm
+GAP = 1e-6  # a fit counts as the best if none is better by this share of its objective
 NUDGE = 100  # times the Gram matrix's rounding: what Aᵀy is raised by
 
 

@@ -5,6 +5,7 @@ import math
 from ndrt_cli.runtime.kernels import kernel
 from ndrt_cli.runtime.threads import NOW, STOP
 from ndrt_cli.solvers.linalg.vectors import Array, Indices
+from ndrt_cli.solvers.search.columns import count_unkept
 from ndrt_cli.solvers.search.state import Factor, Search
 from ndrt_cli.solvers.search.vectors import copy, dot, fill, rotate, subtract
 
@@ -138,11 +139,7 @@ def make_positive(search: Search, fit: Factor) -> None:
 @kernel
 def places_used(search: Search, fit: Factor) -> int:
     """The number of members that are not kept columns."""
-    count = 0
-    for q in range(fit.size):
-        if not search.kept[fit.members[q]]:
-            count += 1
-    return count
+    return count_unkept(fit.members, fit.size, search.kept)
 
 
 @kernel

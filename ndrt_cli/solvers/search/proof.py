@@ -9,6 +9,7 @@ import math
 from ndrt_cli.runtime.kernels import kernel
 from ndrt_cli.solvers.linalg.vectors import Indices
 from ndrt_cli.solvers.search.bounds import NUDGE, Residual, certify, cutoff, measure
+from ndrt_cli.solvers.search.columns import lift_bans
 from ndrt_cli.solvers.search.factor import (
     clear,
     is_spent,
@@ -94,7 +95,7 @@ def prove(search: Search, floor: float) -> float:
             bounds[depth + 1] = bounds[depth]
             depth += 1
         elif depth > root:
-            _lift_bans(search, depth)
+            lift_bans(search.allowed, search.scratch.banned_at, depth)
             depth -= 1
             _ban(search, forced[depth], depth)
         else:
@@ -102,7 +103,7 @@ def prove(search: Search, floor: float) -> float:
             break
 
     search.unfinished = not is_exhausted
-    _lift_bans(search, root)
+    lift_bans(search.allowed, search.scratch.banned_at, root)
     unsearched = math.inf if is_exhausted else bounds[root]
     return max(floor, min(unsearched, cutoff(search), search.doubt**2))
 
@@ -131,7 +132,7 @@ def looks_affordable(search: Search) -> bool:
             break
         _ban(search, j, 0)
         nodes *= (bans + to_force) / bans
-    _lift_bans(search, 0)
+    lift_bans(search.allowed, search.scratch.banned_at, 0)
     return bool(nodes <= most_nodes)
 
 
@@ -172,12 +173,3 @@ def _most_missed(fit: Factor, forced: Indices) -> int:
 def _ban(search: Search, j: int, depth: int) -> None:
     search.allowed[j] = False
     search.scratch.banned_at[j] = depth
-
-
-@kernel
-def _lift_bans(search: Search, depth: int) -> None:
-    """Allow again the columns that were banned at this depth or below it."""
-    for j in range(search.allowed.size):
-        if search.scratch.banned_at[j] >= depth:
-            search.allowed[j] = True
-            search.scratch.banned_at[j] = -1

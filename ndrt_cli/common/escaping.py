@@ -17,7 +17,7 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "≥": r"$\geq$",
     "–": "--",
 }
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def for_terminal(text: str) -> str:
@@ -30,7 +30,7 @@ def for_csv(label: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
     label = for_terminal(label)
     is_live = label.lstrip().startswith(("=", "+", "-", "@"))
-    return "'" + label if is_live and not _PLAIN_NUMBER.fullmatch(label) else label
+    return "'" + label if is_live and not PLAIN_NUMBER.fullmatch(label) else label
 
 
 def for_markdown(label: str) -> str:

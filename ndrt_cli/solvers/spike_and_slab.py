@@ -1,4 +1,4 @@
-"""A prior on nonnegative sparse entries, which is learnt from the data."""
+"""The prior that `vamp` puts on nonnegative sparse entries, and learns from the data."""
 
 import math
 from typing import NamedTuple
