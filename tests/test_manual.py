@@ -42,3 +42,10 @@ def follow(pages, folder, quickly=True):
 @pytest.mark.parametrize("pages", READINGS, ids=lambda pages: pages[0])
 def test_the_examples_run(pages, tmp_path):
     assert follow(pages, tmp_path) >= 3
+
+
+def test_the_star_field_is_recovered_and_drawn(tmp_path):
+    command = [sys.executable, ROOT / "examples/star_field.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.startswith("60 of 60 stars")
+    assert (tmp_path / "star-field.png").read_bytes().startswith(b"\x89PNG")
