@@ -48,10 +48,10 @@ def test_a_total_in_other_units_warns():
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_a_twin_makes_a_fit_ambiguous_unless_it_is_excluded(form):
-    twins = form(np.column_stack([A, 3 * A[:, 4]]))
-    assert recover(twins, A @ X, 3).diagnostics == ("ambiguous",)
-    assert recover(twins, A @ X, 3, exclude=[12]).diagnostics == ()
+def test_a_parallel_column_makes_a_fit_ambiguous_unless_it_is_excluded(form):
+    repeated = form(np.column_stack([A, 3 * A[:, 4]]))
+    assert recover(repeated, A @ X, 3).diagnostics == ("ambiguous",)
+    assert recover(repeated, A @ X, 3, exclude=[12]).diagnostics == ()
 
 
 @pytest.mark.parametrize("m", [10, 100, 2000])

@@ -74,8 +74,8 @@ def families():
         for what, values in zip(
             ("Residual", "Time"), np.transpose([*chosen.values()]), strict=True
         ):
-            levels = np.percentile(values, [50, 90, 100])
-            row(what, *(f"{level:.2f}" for level in levels), [*chosen][values.argmax()])
+            percentiles = np.percentile(values, [50, 90, 100])
+            row(what, *(f"{value:.2f}" for value in percentiles), [*chosen][values.argmax()])
 
 
 def thresholds():

@@ -1,4 +1,4 @@
-"""How often the 95% intervals of fitted levels hold the true level of a logistic curve."""
+"""How often the 95% intervals of fitted thresholds hold the true threshold of a logistic curve."""
 
 import numpy as np
 from scipy.special import logit

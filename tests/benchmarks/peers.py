@@ -12,7 +12,7 @@ from ndrt_cli.experiments.instances import draw
 from ndrt_cli.solvers.linalg.vectors import relative_error
 from tests import literal
 from tests.benchmarks.common import row, run, table, timed
-from tests.benchmarks.plain import LEVELS, TRIALS
+from tests.benchmarks.plain import SPARSITIES, TRIALS
 from tests.dictionaries import add_noise
 from tests.operators import subsampled_dct
 
@@ -52,11 +52,11 @@ def measure(names, k, trials, snr_db=None):
 
 
 def successes():
-    found = np.array([measure(METHODS, k, TRIALS) for k in LEVELS])
-    table("Mean ms, times NDRTP's, successes", "Method", *(f"k = {k}" for k in LEVELS))
+    found = np.array([measure(METHODS, k, TRIALS) for k in SPARSITIES])
+    table("Mean ms, times NDRTP's, successes", "Method", *(f"k = {k}" for k in SPARSITIES))
     reference = found[:, list(METHODS).index("ndrtp"), 0]
-    for name, levels in zip(METHODS, found.transpose(1, 0, 2), strict=True):
-        pairs = zip(levels, reference, strict=True)
+    for name, by_sparsity in zip(METHODS, found.transpose(1, 0, 2), strict=True):
+        pairs = zip(by_sparsity, reference, strict=True)
         row(
             name,
             *(f"{ms:.0f}, {ms / base:.2f}×, {wins:.0f}/{TRIALS}" for (ms, wins), base in pairs),

@@ -16,7 +16,7 @@ from ndrt_cli.solvers.problem import DEFAULT_TOL
 from tests import literal
 from tests.benchmarks.common import row, table, timed
 
-LEVELS = (60, 180, 280, 360)
+SPARSITIES = (60, 180, 280, 360)
 TRIALS = 5
 
 
@@ -49,15 +49,15 @@ def compare(name, k):
 
 
 def main(names=tuple(literal.SIX)):
-    levels = [f"k = {k}" for k in LEVELS]
-    table("Plain ms / shipped ms", "Algorithm", *levels, "Ratio of sums", "Same x")
+    headings = [f"k = {k}" for k in SPARSITIES]
+    table("Plain ms / shipped ms", "Algorithm", *headings, "Ratio of sums", "Same x")
     ratios = []
     for name in names:
         recover(*draw(60, 200, 20, 1, 0)[:2], 20, algorithm=name)  # imports stay off the clock
-        slow, fast, agreed = np.array([compare(name, k) for k in LEVELS]).T
+        slow, fast, agreed = np.array([compare(name, k) for k in SPARSITIES]).T
         ratios.append(slow.sum() / fast.sum())
         cells = [f"{s:.0f} / {f:.1f} = {s / f:.1f}×" for s, f in zip(slow, fast, strict=True)]
-        row(name, *cells, f"{ratios[-1]:.1f}×", f"{agreed.sum():.0f}/{TRIALS * len(LEVELS)}")
+        row(name, *cells, f"{ratios[-1]:.1f}×", f"{agreed.sum():.0f}/{TRIALS * len(SPARSITIES)}")
     print(f"\nGeometric mean of the ratios: {geometric_mean(ratios):.1f}×")
 
 

@@ -35,7 +35,7 @@ def test_format_1_plots_and_extends(shell):
     assert old == rows_of(FORMAT_1 / "trials.csv")
 
 
-def test_format_1_gains_an_axis_and_a_curve(shell):
+def test_format_1_gains_an_axis_and_a_solver(shell):
     run = shutil.copytree(FORMAT_1, shell.folder / "run")
     text = (run / "config.toml").read_text("utf-8").replace("1e-6", "[1e-6, 0.1]")
     shell.write("more.toml", text + "[[algorithm]]\nname = 'l1'\n")
@@ -85,9 +85,9 @@ def test_a_published_run_is_whole_and_current(folder):
 
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, *PUBLISHED], ids=lambda folder: folder.name)
 def test_a_sample_replays_from_its_seeds(folder):
-    """For each curve, a success and a failure where they lie closest together."""
+    """For each solver, a success and a failure where they lie closest together."""
     config, _, rows, _ = read_run(folder)
-    rates = {level[:2]: level.success_rate for level in summarize(config, rows)}
+    rates = {point[:2]: point.success_rate for point in summarize(config, rows)}
     random.Random(0).shuffle(rows)
     rows.sort(key=lambda row: -abs(rates[row.algorithm, row.cell] - 0.5))
     sample = {(row.algorithm, row.success): row for row in rows}

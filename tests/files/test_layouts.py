@@ -67,7 +67,7 @@ LAYOUTS = {
         + "Total,{},{},{},{}\n".format(SUMS.sum(), *SUMS.round()),
         Y_BY_GENE + f"Total,{SIGNAL.sum()}\nMean,{SIGNAL.mean()}\n",
     ),
-    "a turned spectrum": (BY_AXIS, pd.DataFrame([SIGNAL], ["s"], AXIS).to_csv(index_label="q")),
+    "a spectrum in a row": (BY_AXIS, pd.DataFrame([SIGNAL], ["s"], AXIS).to_csv(index_label="q")),
     "GCT 1.2": (
         "#1.2\n8\t3\nName\tDescription\tB\tT\tNK\n"
         + lines(IDS, ["na"] * 8, B, T, NK, delimiter="\t"),
@@ -140,10 +140,10 @@ def test_every_guess_can_be_overruled(read):
         1,
     )
     assert read(BY_GENE, Y_BY_GENE, match="position")[1].values[0] == SIGNAL[-1]
-    turned = pd.DataFrame(LIBRARY.T, ["B", "T", "NK"], GENES).to_csv()
+    transposed = pd.DataFrame(LIBRARY.T, ["B", "T", "NK"], GENES).to_csv()
     with pytest.raises(ValueError, match="--transpose A"):
-        read(turned, Y_BY_GENE)
-    np.testing.assert_array_equal(read(turned, Y_BY_GENE, transpose=["A"])[0].values, LIBRARY)
+        read(transposed, Y_BY_GENE)
+    np.testing.assert_array_equal(read(transposed, Y_BY_GENE, transpose=["A"])[0].values, LIBRARY)
 
 
 @pytest.mark.parametrize(

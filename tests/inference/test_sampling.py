@@ -56,7 +56,7 @@ def test_the_sampler_agrees_with_enumeration(monkeypatch, loss, seed):
     assert found.high[0] == pytest.approx(exact[1], abs=0.2)
 
 
-def test_twins_share_their_probability_and_are_named_as_rivals(shell):
+def test_equal_columns_share_their_probability_and_are_named_as_rivals(shell):
     A, _, _ = gaussian(40, 12)
     A[:, 5] = A[:, 4]
     y = A[:, [1, 4]] @ [2, 3] + 0.01 * np.random.default_rng(0).standard_normal(40)

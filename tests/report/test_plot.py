@@ -27,7 +27,7 @@ from tests.problems import simulated_fits
 
 
 def run_with(wins):
-    """50 trials a level; a success takes two seconds and a failure a hundred."""
+    """50 trials at each k; a success takes two seconds and a failure a hundred."""
     config = resolve(tomllib.loads(SMALL_SWEEP) | {"k": list(wins), "trials": 50})
     rows = [
         Row("ndrtp", cell, trial, won, 0, 1, "", 2 if won else 100)
@@ -44,13 +44,13 @@ def test_wilson_interval(wins, trials):
     assert wilson_interval(wins, trials) == pytest.approx(expected)
 
 
-def test_levels_are_the_largest_k_and_times_are_of_successes():
+def test_thresholds_are_the_largest_k_and_times_are_of_successes():
     run = run_with({1: 50, 2: 44, 3: 45, 4: 40, 5: 24, 6: 0})
     study = Study.of([run])
-    curve, absent = thresholds_table(study).records
-    levels = [[curve[f"k_{p}{end}"] for end in ("", "_low", "_high")] for p in (90, 80, 50)]
-    assert levels == [[3, 1, 3], [4, 1, 4], [4, 4, 5]] and absent["k_50"] is None
-    assert curve["fitted_k_50_low"] < curve["fitted_k_50"] < curve["fitted_k_50_high"]
+    solver, absent = thresholds_table(study).records
+    thresholds = [[solver[f"k_{p}{end}"] for end in ("", "_low", "_high")] for p in (90, 80, 50)]
+    assert thresholds == [[3, 1, 3], [4, 1, 4], [4, 4, 5]] and absent["k_50"] is None
+    assert solver["fitted_k_50_low"] < solver["fitted_k_50"] < solver["fitted_k_50_high"]
     assert list(success(study, {"algorithm": "ndrtp"}, "k").low.isna()) == [1, 0, 0, 0, 0, 1]
     assert summarize(run.config, run.rows)[4].mean_cpu_seconds == 2
     k, log_seconds, *_ = cpu_time(study, {"algorithm": "ndrtp"}, "k")
@@ -65,7 +65,7 @@ def test_the_paper_is_quoted_only_for_its_protocol(name, count):
 
 
 @pytest.mark.parametrize("wins", [{1: 50, 2: 50}, {1: 0, 2: 0}, {3: 20}])
-def test_a_curve_without_a_transition_says_so(wins):
+def test_a_solver_without_a_transition_says_so(wins):
     assert "no transition" in thresholds_table(Study.of([run_with(wins)])).text()
 
 
@@ -73,12 +73,12 @@ def test_a_curve_without_a_transition_says_so(wins):
     ("trials", "step", "width", "adaptive"),
     [(50, 5, 6, False), (3, 10, 8, False), (20, 20, 2, False), (50, 5, 6, True)],
 )
-def test_the_intervals_of_fitted_levels_cover(trials, step, width, adaptive):
+def test_the_intervals_of_fitted_thresholds_cover(trials, step, width, adaptive):
     covered = []
     for fit, middle in simulated_fits(trials, step, width, runs=100, seed=0, adaptive=adaptive):
         for rate in (0.9, 0.5):
-            level, low, high = fit.crossing(rate)
-            assert 0 < high - low < 60 and low < level < high
+            threshold, low, high = fit.crossing(rate)
+            assert 0 < high - low < 60 and low < threshold < high
             covered.append(low <= middle - width * logit(rate) <= high)
     assert np.mean(covered) >= 0.91
 
@@ -87,9 +87,9 @@ def test_the_verdict_agrees_with_simulated_runs():
     k = np.arange(5, 401, 5)
     fit = Logistic(k, 1000 * expit((200 - k) / 10), np.full(k.size, 1000))
     runs = np.random.default_rng(0).binomial(50, fit.rate(k), (20_000, k.size))
-    levels = (k * (runs >= 45)).max(axis=1)
+    thresholds = (k * (runs >= 45)).max(axis=1)
     for published in (165, 170, 185, 190):
-        tail = min((levels <= published).mean(), (levels >= published).mean())
+        tail = min((thresholds <= published).mean(), (thresholds >= published).mean())
         assert p_value(fit, 90, published) == pytest.approx(2 * tail, abs=0.015)
 
 
@@ -134,19 +134,19 @@ def test_odd_labels_and_an_algorithm_that_never_succeeds(shell):
 
 
 @pytest.mark.parametrize(
-    ("grid", "axis", "succeeds", "levels"),
+    ("grid", "axis", "succeeds", "bracket"),
     [
         ({"m": [20, 30, 40, 50]}, "m", lambda cell: cell.m >= 40, (30, 40)),
         ({"snr_db": [10, 20, 30]}, "snr_db", lambda cell: cell.snr_db >= 20, (10, 20)),
         ({"noise": [0, 1e-6, 1e-4, 1e-2]}, "noise", lambda cell: cell.noise < 1e-3, (1e-2, 1e-4)),
     ],
 )
-def test_levels_are_fitted_along_the_axis_that_varies(grid, axis, succeeds, levels):
+def test_thresholds_are_fitted_along_the_axis_that_varies(grid, axis, succeeds, bracket):
     config = resolve(tomllib.loads(SMALL_SWEEP) | {"k": 3, "trials": 9} | grid)
     rows = [Row("ndrtp", c, t, int(succeeds(c))) for c in config.cells() for t in range(9)]
     record, _ = thresholds_table(Study.of([Run(config, [], rows)])).records
-    assert record[f"{axis}_90"] == levels[1] and record["k_90"] is None
-    assert min(levels) < record[f"fitted_{axis}_50"] < max(levels)
+    assert record[f"{axis}_90"] == bracket[1] and record["k_90"] is None
+    assert min(bracket) < record[f"fitted_{axis}_50"] < max(bracket)
     with pytest.raises(ValueError, match="axis for --x"):
         Study.of([Run(config, [], rows)], View(along="n"))
 
@@ -158,7 +158,7 @@ def test_an_adaptive_run_gives_the_papers_statistic_only_with_all_its_trials():
     assert (record["k_90"], record["k_80"], record["k_50"]) == (2, 3, None)
 
 
-def test_the_fastest_curve_must_be_reliable():
+def test_the_fastest_solver_must_be_reliable():
     run = run_with({1: 50, 2: 45, 3: 0})
     rival = [
         row._replace(
@@ -177,7 +177,7 @@ def test_times_by_different_rules_are_flagged_whatever_the_title():
     assert "rules" in Study.of([old, new], View(title="")).caveats_on_time[0]
 
 
-def test_a_users_curves_look_like_no_other():
+def test_a_users_solvers_look_like_no_other():
     looks = looks_for(["ndrtp", "ndrtp", "rht", "auto", *["mine.py:solve"] * 8])
     for look in looks[4:]:
         assert sum(look.color == other.color or look.marker == other.marker for other in looks) == 1
