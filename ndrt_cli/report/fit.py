@@ -141,6 +141,7 @@ def _draw_maps(path: Path, report: Report, shape: tuple[int, int]) -> None:
     aspect = np.clip(shape[0] / shape[1], 0.4, 2)
     down = math.ceil(len(maps) / across)
     with figure_to(path, size=(2.9 * across, (0.4 + 2.1 * aspect) * down)) as figure:
+        figure.set_layout_engine("compressed")  # the layout for axes of a fixed aspect
         for i, (title, values) in enumerate(maps, start=1):
             axes = figure.add_subplot(down, across, i)
             colours = mpl.colormaps["magma" if i == len(maps) else "viridis"].with_extremes(

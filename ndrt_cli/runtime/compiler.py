@@ -43,7 +43,7 @@ def compile_entry(
         if dispatcher is None:
             internals.check(_OPTIONS)
             _log.warning(
-                "Compiling %s. This happens once, and takes up to half a minute.", description
+                "Compiling %s. This happens once, and can take half a minute.", description
             )
             dispatcher = _compile(function, signature, folder, description)
     dispatcher.disable_compile()  # a state of other types is an error, and no second compilation
