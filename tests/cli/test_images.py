@@ -5,6 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from scipy import io, sparse
 from spectral import envi
 
@@ -54,6 +55,17 @@ def test_a_pixel_without_data_and_a_sparse_x(shell):
     assert "1 of 6 signals, no row is left" in err and (shell.folder / "maps.png").exists()
     shares = sparse.load_npz(shell.folder / "x.npz").toarray()
     np.testing.assert_array_equal(shares.T, np.sign(X).reshape(6, 5) * (np.arange(6) != 4)[:, None])
+
+
+def test_the_titles_of_a_single_row_of_maps_are_not_cut_off(shell):
+    rng = np.random.default_rng(0)
+    library = rng.random((20, 3))
+    np.save(shell.folder / "A", library)
+    scene = rng.random((10, 14, 3)) @ library.T + rng.normal(0, 0.01, (10, 14, 20))
+    np.save(shell.folder / "y", scene)
+    shell.run("recover A.npy y.npy --k 3 --plot maps.png")
+    top_rows = imread(shell.folder / "maps.png")[:4]
+    assert (top_rows == 1).all()
 
 
 def test_the_cube_among_the_cases(shell):
