@@ -1,4 +1,4 @@
-"""Algorithms share their instances, so they are compared in pairs."""
+"""In a trial every solver gets the same problem, so solvers are compared in pairs."""
 
 from itertools import combinations
 from typing import Any
@@ -9,11 +9,12 @@ from ndrt_cli.report.study import Study, at, describe, shown_label
 from ndrt_cli.report.tables import ReportTable, format_p
 
 _NOTE = (
-    "Wins are the shared instances that only the first solved, and losses those that only the "
-    "second did. p is McNemar's exact two-sided test, not corrected for the number of pairs."
+    "Of the trials that both solvers ran, wins are those in which only the first succeeded, and "
+    "losses those in which only the second did. p comes from McNemar's exact two-sided test, and "
+    "is not corrected for the number of pairs."
 )
-_ERRORS = "Errors: solves of either that raised an exception. Their instances are left out."
-_ADAPTIVE = "In an adaptive run, two solvers share few instances unless their thresholds are close."
+_ERRORS = "Errors counts the solves that raised an exception. Their trials are left out."
+_ADAPTIVE = "In an adaptive run, two solvers share few trials unless their thresholds are close."
 
 
 def exact_test(wins: int, losses: int) -> float:
@@ -21,7 +22,7 @@ def exact_test(wins: int, losses: int) -> float:
 
 
 def pairs_table(study: Study) -> list[ReportTable]:
-    """The table, if any two algorithms share an instance. Only k and the sizes are pooled."""
+    """The table, if any two solvers share a trial. Only k and the sizes are pooled."""
     labels = {algorithm.label: shown_label(algorithm) for algorithm in study.algorithms}
     records: list[dict[str, Any]] = []
     rows = []
@@ -43,7 +44,7 @@ def pairs_table(study: Study) -> list[ReportTable]:
             record = {"algorithm": first, "rival": second, **counts, "p_value": float(f"{p:.4g}")}
             records.append(record | place | {"errors": errors})
             row = {"Algorithm": labels[first], "Against": labels[second], "Where": describe(place)}
-            row |= {name.capitalize(): str(count) for name, count in counts.items()}
+            row |= {"Trials": str(len(shared)), "Wins": str(wins), "Losses": str(losses)}
             rows.append(row | {"p": format_p(p), "Errors": str(errors or "")})
     if not records:
         return []
