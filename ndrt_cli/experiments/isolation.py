@@ -17,7 +17,12 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.runtime.processes import ONE_THREAD, kill_with_children, serve_parent
+from ndrt_cli.runtime.processes import (
+    ONE_THREAD,
+    end_group_with_this_process,
+    kill_with_children,
+    serve_parent,
+)
 
 _POLL_SECONDS = 0.5
 _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve; _serve()"
@@ -98,6 +103,7 @@ def _forward(stream: IO[bytes], replies: SimpleQueue[Any]) -> None:
 
 
 def _serve() -> None:
+    end_group_with_this_process()
     serve_parent(int(sys.argv[1]))
     del sys.argv[1:]
     requests = os.fdopen(os.dup(0), "rb")

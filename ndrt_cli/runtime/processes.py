@@ -96,12 +96,43 @@ def _call(task: Any) -> Any:
 def _exit_with(parent: int) -> None:
     """End this worker when its parent is gone, as after `kill -9`."""
     try:
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
+        _wait_for_end(psutil.Process(parent))
     finally:
         kill_with_children(os.getpid())
         os._exit(1)
+
+
+def end_group_with_this_process() -> None:
+    """See that the group which this process leads is killed with it, however it dies.
+
+    A pool ends a worker by listing its descendants and then killing them, and so it misses one
+    that starts in between. We therefore leave a guard in the group. Two forks make the guard an
+    orphan, which keeps it off that list. Call this before any thread is started.
+    """
+    if not hasattr(os, "fork"):
+        return
+    leader = psutil.Process()
+    if child := os.fork():
+        os.waitpid(child, 0)
+        return
+    try:
+        if os.fork() == 0:
+            _guard_group_of(leader)
+    finally:
+        os._exit(0)
+
+
+def _guard_group_of(leader: psutil.Process) -> None:
+    os.closerange(0, 3)  # others learn of the leader's end when its pipes close
+    try:
+        _wait_for_end(leader)
+    finally:
+        os.killpg(leader.pid, signal.SIGKILL)
+
+
+def _wait_for_end(process: psutil.Process) -> None:
+    while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+        time.sleep(0.5)
 
 
 def kill_with_children(pid: int) -> None:

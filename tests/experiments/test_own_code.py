@@ -44,9 +44,11 @@ hangs = lambda A, y, k: time.sleep(600) if k == 4 else solve(A, y, k)
 dusty = lambda A, y, k: solve(A, y, k) + 1e-16 * np.cos(np.arange(A.shape[1]))
 
 def spawns(A, y, k):
-    import subprocess, sys
-    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-    print(child.pid, file=open("pids", "a"), flush=True)
+    import subprocess
+    child = subprocess.Popen(["sleep", "600"])
+    # An orphan is on no list of descendants, like a child that starts once the list is made.
+    orphan = subprocess.check_output("sleep 600 >&2 & echo $!", shell=True, text=True)
+    print(child.pid, int(orphan), file=open("pids", "a"), flush=True)
     child.wait()
 
 def burn(seconds):
@@ -209,14 +211,16 @@ def test_a_run_in_which_the_release_stored_nan_as_an_error(shell):
     assert summary[1]["success_rate"] == "0"
 
 
-@pytest.mark.parametrize("ending", ["timeout", "Ctrl-C"])
+@pytest.mark.parametrize("ending", ["timeout", "Ctrl-C", "kill -9"])
 def test_the_children_of_a_solver_end_with_it(shell, configure, ending):
     configure("'mine.py:spawns'" + ("\ntimeout = 1" if ending == "timeout" else ""))
     sweep, pids = shell.start(SWEEP), shell.folder / "pids"
     wait_until(lambda: pids.exists() and pids.read_text())
     if ending == "Ctrl-C":
         sweep.send_signal(signal.SIGINT)
-    sweep.communicate(timeout=90)
+    elif ending == "kill -9":
+        sweep.kill()
+    sweep.communicate(timeout=90)  # which waits for all that hold its stderr
 
     def is_running(pid):
         return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
