@@ -20,8 +20,11 @@ demo: $(INSTALLED)
 	$(BIN)/ndrt sweep --config demo.toml
 	$(BIN)/ndrt plot results/demo
 
+# The tests start hundreds of processes, which need bytecode even where Python writes none itself.
 test: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m compileall -q ndrt_cli
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4 \
+		--dist worksteal
 
 # Random combinations of all options against exhaustive search, compiled with index checks.
 test-combinations: $(INSTALLED)

@@ -1,6 +1,7 @@
 import signal
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from ndrt_cli import recover
@@ -17,10 +18,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compiled_search():
-    """So that no test of a command meets the compiler's notice."""
+def compiled_search(tmp_path_factory):
+    """So that no test of a command meets the compiler's notice.
+
+    One worker compiles. The others wait here, since on a slow machine they would give up on the
+    cache's own lock, and compile as well.
+    """
     always_compile()
-    recover([[1.0, 2.0]], [1.0], 1, loss="poisson", uncertainty=True)
+    with FileLock(tmp_path_factory.getbasetemp().parent / "compiling.lock"):
+        recover([[1.0, 2.0]], [1.0], 1, loss="poisson", uncertainty=True)
 
 
 @pytest.fixture
