@@ -9,6 +9,8 @@ import sys
 import time
 from contextlib import suppress
 
+import psutil
+
 SMALL_SWEEP = """
 name = "small"
 m = 30
@@ -103,6 +105,17 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def wait_until_gone(pids):
+    wait_until(lambda: all(map(_is_gone, pids)))
+
+
+def _is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def wait_for_rows(folder, count):

@@ -6,11 +6,10 @@ import shutil
 import signal
 
 import numpy as np
-import psutil
 import pytest
 
 from ndrt_cli import recover
-from tests.commands import outcomes, rows_of, wait_until
+from tests.commands import outcomes, rows_of, wait_until, wait_until_gone
 from tests.problems import ROOT, gaussian
 
 GRID = "name = 'own'\nm = 30\nn = 60\nk = [2, 4]\ntrials = 2\n"
@@ -221,11 +220,7 @@ def test_the_children_of_a_solver_end_with_it(shell, configure, ending):
     elif ending == "kill -9":
         sweep.kill()
     sweep.communicate(timeout=90)  # which waits for all that hold its stderr
-
-    def is_running(pid):
-        return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-
-    wait_until(lambda: not any(is_running(int(pid)) for pid in pids.read_text().split()))
+    wait_until_gone([int(pid) for pid in pids.read_text().split()])
 
 
 def test_a_spawned_child_can_import_the_solver_and_is_charged_to_it(shell, configure):

@@ -9,7 +9,7 @@ import socket
 import psutil
 import pytest
 
-from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows, wait_until
+from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows, wait_until_gone
 
 SWEEP = "sweep --config small.toml --out run --jobs 2"
 LONG = " --trials 80"
@@ -55,13 +55,6 @@ def held_midway(shell, run, line=SWEEP + LONG):
     return sweep, psutil.Process(sweep.pid).children()
 
 
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_extending_keeps_old_rows_and_workers_change_nothing(shell, run, expected):
     shell.run(SWEEP)
     before = rows_of(run / "trials.csv")
@@ -90,7 +83,7 @@ def test_ctrl_c(shell, run, expected):
     sweep.send_signal(signal.SIGCONT)
     _, err = sweep.communicate(timeout=60)
     assert sweep.returncode == 130 and "same command to resume" in err and "Traceback" not in err
-    wait_until(lambda: all(map(is_gone, children)))
+    wait_until_gone([child.pid for child in children])
     shell.run(SWEEP + LONG)
     assert outcomes(run) == expected
 
@@ -99,7 +92,7 @@ def test_a_second_sweep_then_kill_9_and_half_a_row(shell, run, expected):
     sweep, children = held_midway(shell, run)
     assert "in use" in shell.refusal(SWEEP)
     sweep.kill()
-    wait_until(lambda: all(map(is_gone, children)))
+    wait_until_gone([child.pid for child in children])
     with (run / "trials.csv").open("a") as file:
         file.write("ndrtp,30,80,3,79,0,0.5,1,cycle,0.1,")
     assert "partial" in shell.run("plot run")[0]
