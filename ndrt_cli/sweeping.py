@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from ndrt_cli.common.checks import check_count, check_flag
 from ndrt_cli.common.errors import InputError, unknown, warn
-from ndrt_cli.experiments.config_files import load_config
-from ndrt_cli.experiments.published import published_in_place_of
-from ndrt_cli.experiments.rows import format_rows
-from ndrt_cli.experiments.runs import find_runs, read_run
-from ndrt_cli.experiments.summary import format_summary
-from ndrt_cli.experiments.sweep import Execution, describe_errors, run_sweep
+from ndrt_cli.experiments.analysis.published import published_in_place_of
+from ndrt_cli.experiments.config.loading import load_config
+from ndrt_cli.experiments.execution.sweep import Execution, describe_errors, run_sweep
+from ndrt_cli.experiments.storage.rows import format_rows
+from ndrt_cli.experiments.storage.runs import find_runs, read_run
+from ndrt_cli.experiments.storage.summary import format_summary
 from ndrt_cli.report.runs.figures import charts_of
 from ndrt_cli.report.runs.study import Study
 from ndrt_cli.report.runs.thresholds import thresholds_table

@@ -16,8 +16,8 @@ from unittest.mock import patch
 import psutil
 
 from ndrt_cli.__main__ import main
-from ndrt_cli.experiments import backends
-from ndrt_cli.experiments.solving import end_isolated_processes
+from ndrt_cli.experiments.execution import backends
+from ndrt_cli.experiments.execution.solving import end_isolated_processes
 
 SMALL_SWEEP = """
 name = "small"

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from ndrt_cli import StopReason
 from ndrt_cli.api.options import NAMES
-from ndrt_cli.experiments.adaptive import next_counts
-from ndrt_cli.experiments.instances import draw
-from ndrt_cli.experiments.logistic import Logistic
+from ndrt_cli.experiments.analysis.adaptive import next_counts
+from ndrt_cli.experiments.analysis.logistic import Logistic
+from ndrt_cli.experiments.config.instances import draw
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"

@@ -67,10 +67,10 @@ def generate(
 
 def _first_trial(settings: dict[str, Any], matrix: str, option: list[str] | None) -> Any:
     """The instance that a sweep with these settings would draw first."""
-    from ndrt_cli.experiments.families import MATRICES
-    from ndrt_cli.experiments.resolving import resolve
-    from ndrt_cli.experiments.trials import draw_instance
-    from ndrt_cli.experiments.user_files import UserFiles
+    from ndrt_cli.experiments.config.families import MATRICES
+    from ndrt_cli.experiments.config.resolving import resolve
+    from ndrt_cli.experiments.config.user_files import UserFiles
+    from ndrt_cli.experiments.execution.trials import draw_instance
     from ndrt_cli.files.reading import Source
     from ndrt_cli.linalg.vectors import as_dense
     from ndrt_cli.runtime.memory import require_memory

@@ -26,8 +26,8 @@ def merge(
 
     Runs that disagree are refused, no trial is counted twice, and what is missing is named.
     """
-    from ndrt_cli.experiments import merging
-    from ndrt_cli.experiments.runs import find_runs
+    from ndrt_cli.experiments.storage import merging
+    from ndrt_cli.experiments.storage.runs import find_runs
 
     parts = [run for folder in folders for run in find_runs(folder)]
     run = merging.merge(parts, out, warn)

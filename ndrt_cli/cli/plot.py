@@ -51,8 +51,8 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the figures that fit a sweep's grid, and print its tables."""
-    from ndrt_cli.experiments.published import published_in_place_of
-    from ndrt_cli.experiments.runs import find_runs, read_run
+    from ndrt_cli.experiments.analysis.published import published_in_place_of
+    from ndrt_cli.experiments.storage.runs import find_runs, read_run
     from ndrt_cli.report.runs.study import Study, View
 
     if width is not None and not 2 <= width <= 30:

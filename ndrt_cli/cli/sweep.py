@@ -58,9 +58,15 @@ def sweep(
     The same command resumes an unfinished run. A config with more solvers, a larger grid or more
     trials extends a finished one. A config that names a function runs its code.
     """
-    from ndrt_cli.experiments.config_files import load_config
-    from ndrt_cli.experiments.published import agreement_with_published, is_published
-    from ndrt_cli.experiments.sweep import RESUME, Execution, Shard, describe_errors, run_sweep
+    from ndrt_cli.experiments.analysis.published import agreement_with_published, is_published
+    from ndrt_cli.experiments.config.loading import load_config
+    from ndrt_cli.experiments.execution.sweep import (
+        RESUME,
+        Execution,
+        Shard,
+        describe_errors,
+        run_sweep,
+    )
 
     how = Execution(
         say=note,

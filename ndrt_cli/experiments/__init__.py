@@ -1,4 +1,4 @@
 """Sweeps: from a config to random problems, timed solves, stored rows and their summaries.
 
-Start with `config.py` for what a sweep is, `trials.py` for one trial, and `sweep.py` for a run.
+Each folder imports only from those before it: `config`, `storage`, `analysis` and `execution`.
 """

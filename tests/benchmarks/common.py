@@ -14,7 +14,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from ndrt_cli.experiments.provenance import cpu_name
+from ndrt_cli.experiments.storage.provenance import cpu_name
 from ndrt_cli.runtime.kernels import always_compile
 from tests.problems import DATA, ROOT
 

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ndrt_cli import recover
-from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.config.instances import draw
 from ndrt_cli.linalg.vectors import relative_error
 from tests.benchmarks.common import row, run, table, timed
 from tests.dictionaries import add_noise, cohort, mixtures, usgs

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from sklearn.linear_model import lars_path, orthogonal_mp
 
 from ndrt_cli import recover
-from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.config.instances import draw
 from ndrt_cli.linalg.vectors import relative_error
 from tests import literal
 from tests.benchmarks.common import row, run, table, timed

@@ -12,7 +12,7 @@ from ndrt_cli.algorithms.registry import ALGORITHMS, UNTIL_DONE
 from ndrt_cli.api.arrays import as_matrix
 from ndrt_cli.core.iterates import Iterate, SingleProblem
 from ndrt_cli.core.problem import DEFAULT_TOL
-from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.config.instances import draw
 from tests import literal
 from tests.benchmarks.common import row, table, timed
 

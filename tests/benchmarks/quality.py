@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ndrt_cli import recover
-from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.config.instances import draw
 from ndrt_cli.linalg.vectors import relative_error
 from ndrt_cli.runtime.processes import core_count
 from tests.benchmarks.common import in_fresh_processes, row, run, table

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 from ndrt_cli import recover
-from ndrt_cli.experiments.instances import draw
+from ndrt_cli.experiments.config.instances import draw
 from ndrt_cli.linalg.vectors import relative_error
 from tests.benchmarks.common import (
     RELEASE,

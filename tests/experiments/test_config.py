@@ -5,12 +5,12 @@ import tomllib
 import numpy as np
 import pytest
 
-from ndrt_cli.experiments.changes import conflicts
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.config_files import load_config, shipped
-from ndrt_cli.experiments.families import MATRICES, SIGNALS
-from ndrt_cli.experiments.instances import draw
-from ndrt_cli.experiments.resolving import resolve
+from ndrt_cli.experiments.config.changes import conflicts
+from ndrt_cli.experiments.config.families import MATRICES, SIGNALS
+from ndrt_cli.experiments.config.instances import draw
+from ndrt_cli.experiments.config.loading import load_config, shipped
+from ndrt_cli.experiments.config.resolving import resolve
+from ndrt_cli.experiments.config.settings import Config
 from tests.commands import SMALL_SWEEP
 
 SETTINGS = tomllib.loads(SMALL_SWEEP)

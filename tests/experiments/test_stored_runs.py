@@ -9,12 +9,12 @@ from dataclasses import fields
 import pytest
 from sklearn.base import clone
 
-from ndrt_cli.experiments.changes import conflicts
-from ndrt_cli.experiments.config_files import load_config, shipped
-from ndrt_cli.experiments.runs import RECORD, read_run
-from ndrt_cli.experiments.summary import format_summary, summarize
-from ndrt_cli.experiments.trials import Task, run_task
-from ndrt_cli.experiments.user_files import UserFiles
+from ndrt_cli.experiments.config.changes import conflicts
+from ndrt_cli.experiments.config.loading import load_config, shipped
+from ndrt_cli.experiments.config.user_files import UserFiles
+from ndrt_cli.experiments.execution.trials import Task, run_task
+from ndrt_cli.experiments.storage.runs import RECORD, read_run
+from ndrt_cli.experiments.storage.summary import format_summary, summarize
 from tests.commands import rows_of
 from tests.problems import ROOT
 

@@ -13,7 +13,7 @@ from unittest.mock import Mock, patch
 import psutil
 import pytest
 
-from ndrt_cli.experiments import cluster
+from ndrt_cli.experiments.execution import cluster
 from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows, wait_until_gone
 
 SWEEP = "sweep --config small.toml --out run --jobs 2"

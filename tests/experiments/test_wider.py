@@ -10,9 +10,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import ndrt_cli
-from ndrt_cli.experiments import cluster
-from ndrt_cli.experiments.provenance import describe_machine, differences_in_timing
-from ndrt_cli.experiments.resolving import resolve
+from ndrt_cli.experiments.config.resolving import resolve
+from ndrt_cli.experiments.execution import cluster
+from ndrt_cli.experiments.storage.provenance import describe_machine, differences_in_timing
 from ndrt_cli.runtime import clocks
 from ndrt_cli.user_code.live import LiveFunction
 from tests.commands import SMALL_SWEEP, outcomes, rows_of, without_workers

@@ -9,12 +9,12 @@ import pytest
 from scipy.special import expit, logit
 from scipy.stats import binomtest
 
-from ndrt_cli.experiments.config_files import load_config, shipped
-from ndrt_cli.experiments.logistic import Logistic
-from ndrt_cli.experiments.resolving import resolve
-from ndrt_cli.experiments.runs import Run
-from ndrt_cli.experiments.summary import summarize, wilson_interval
-from ndrt_cli.experiments.trials import Row
+from ndrt_cli.experiments.analysis.logistic import Logistic
+from ndrt_cli.experiments.config.loading import load_config, shipped
+from ndrt_cli.experiments.config.resolving import resolve
+from ndrt_cli.experiments.storage.rows import Row
+from ndrt_cli.experiments.storage.runs import Run
+from ndrt_cli.experiments.storage.summary import summarize, wilson_interval
 from ndrt_cli.report.runs.lines import cpu_time, success
 from ndrt_cli.report.runs.maps import fastest
 from ndrt_cli.report.runs.pairs import exact_test, pairs_table

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ndrt_cli.experiments.traces import parse_trace
+from ndrt_cli.experiments.storage.rows import parse_trace
 from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.report.runs.lines import legend_name, with_looks
 from ndrt_cli.report.runs.study import Place, Study, at, describe

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ndrt_cli.experiments.axes import difficulty
-from ndrt_cli.experiments.config import AlgorithmConfig
-from ndrt_cli.experiments.summary import Z_95
+from ndrt_cli.experiments.config.axes import difficulty
+from ndrt_cli.experiments.config.settings import AlgorithmConfig
+from ndrt_cli.experiments.storage.summary import Z_95
 from ndrt_cli.report import style
 from ndrt_cli.report.runs.study import Place, Study, at, describe, shown_label
 from ndrt_cli.report.style import (

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ndrt_cli.experiments.config import AlgorithmConfig
+from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.report.runs.lines import legend_name, with_looks
 from ndrt_cli.report.runs.phase import shade_columns, size_axis

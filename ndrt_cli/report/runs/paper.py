@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import bdtr
 
 from ndrt_cli.api.options import defaults_of
-from ndrt_cli.experiments.config import AlgorithmConfig, Config
-from ndrt_cli.experiments.logistic import Logistic
+from ndrt_cli.experiments.analysis.logistic import Logistic
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config
 
 CITATION = "Bian, Sun, Zhao, Zhou and Meng, arXiv:2602.15880, Table 1"
 SIGNIFICANCE = 0.05

@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.experiments.adaptive import AdaptivePlan
-from ndrt_cli.experiments.axes import AXES
-from ndrt_cli.experiments.changes import variants_of
-from ndrt_cli.experiments.config import AlgorithmConfig, Config, GridPoint
-from ndrt_cli.experiments.provenance import differences_in_timing
-from ndrt_cli.experiments.runs import Run
-from ndrt_cli.experiments.summary import SummaryRow, summarize
-from ndrt_cli.experiments.trials import TIMEOUT, Row
+from ndrt_cli.experiments.analysis.adaptive import AdaptivePlan
+from ndrt_cli.experiments.config.axes import AXES
+from ndrt_cli.experiments.config.changes import variants_of
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
+from ndrt_cli.experiments.storage.provenance import differences_in_timing
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row
+from ndrt_cli.experiments.storage.runs import Run
+from ndrt_cli.experiments.storage.summary import SummaryRow, summarize
 from ndrt_cli.report.runs.transitions import Transition
 
 _IN_CAPITALS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp", "nnls", "niht", "nnols")

@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import groupby
 from typing import Any
 
-from ndrt_cli.experiments.config import AlgorithmConfig
-from ndrt_cli.experiments.logistic import Crossing
+from ndrt_cli.experiments.analysis.logistic import Crossing
+from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.report.runs import paper
 from ndrt_cli.report.runs.study import Place, Study, describe, shown_label
 from ndrt_cli.report.runs.tables import ReportTable, format_p

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ndrt_cli.experiments.axes import difficulty, from_difficulty
-from ndrt_cli.experiments.logistic import Crossing, Logistic
+from ndrt_cli.experiments.analysis.logistic import Crossing, Logistic
+from ndrt_cli.experiments.config.axes import difficulty, from_difficulty
 from ndrt_cli.linalg.vectors import Array
 
 

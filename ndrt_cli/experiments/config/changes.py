@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Collection, Iterable, Iterator
 
 from ndrt_cli.common.errors import some
-from ndrt_cli.experiments.config import AlgorithmConfig, Config, MatrixConfig
-from ndrt_cli.experiments.resolving import with_defaults
+from ndrt_cli.experiments.config.resolving import with_defaults
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, MatrixConfig
 
 FIXED = ("seed", "support", "signed", "success", "success_tolerance")  # what makes a trial
 LISTS = ("m", "n", "k", "k_over_m", "noise", "snr_db", "signal")

@@ -11,12 +11,11 @@ from filelock import FileLock, Timeout
 
 from ndrt_cli.common.atomic import prepare_folder, write_text
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.experiments import runs
-from ndrt_cli.experiments.changes import conflicts, variants_of, with_stored_labels
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.rows import format_rows
-from ndrt_cli.experiments.summary import format_summary
-from ndrt_cli.experiments.trials import TIMEOUT, Row, RowKey
+from ndrt_cli.experiments.config.changes import conflicts, variants_of, with_stored_labels
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.storage import runs
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, format_rows
+from ndrt_cli.experiments.storage.summary import format_summary
 
 
 class Store:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.rows import read_rows
-from ndrt_cli.experiments.trials import Row
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.storage.rows import Row, read_rows
 
 FORMAT_VERSION = 4  # each earlier format is a part of it, but for what `read_rows` converts
 RECORD, TRIALS, SUMMARY = "run.json", "trials.csv", "summary.csv"

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ndrt_cli.experiments.changes import FIXED
-from ndrt_cli.experiments.config import Config, GridPoint
-from ndrt_cli.experiments.config_files import shipped
-from ndrt_cli.experiments.resolving import with_defaults
-from ndrt_cli.experiments.runs import Run, is_run, read_record, read_run, runs_in
+from ndrt_cli.experiments.config.changes import FIXED
+from ndrt_cli.experiments.config.loading import shipped
+from ndrt_cli.experiments.config.resolving import with_defaults
+from ndrt_cli.experiments.config.settings import Config, GridPoint
+from ndrt_cli.experiments.storage.runs import Run, is_run, read_record, read_run, runs_in
 
 
 class Agreement(NamedTuple):

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.experiments import timed_solves
-from ndrt_cli.experiments.config import AlgorithmConfig
-from ndrt_cli.experiments.isolation import Isolated
-from ndrt_cli.experiments.timed_solves import Answer, SolveRequest
+from ndrt_cli.experiments.config.settings import AlgorithmConfig
+from ndrt_cli.experiments.execution import timed_solves
+from ndrt_cli.experiments.execution.isolation import Isolated
+from ndrt_cli.experiments.execution.timed_solves import Answer, SolveRequest
 from ndrt_cli.user_code.code import Code
 from ndrt_cli.user_code.octave import OctaveProgram
 

@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ndrt_cli.experiments.storage.rows import TRACE_COLUMNS
 from ndrt_cli.linalg.vectors import Array, Indices, relative_error, scatter
 from ndrt_cli.runtime.clocks import Stopwatch
 
 _EVERY_UP_TO = 50  # iterations; later ones are thinned, which keeps the files small
 _SPACING = 1.08  # between those
-
-COLUMNS = ("trace_iterations", "trace_error", "trace_residual", "trace_seconds")
 
 
 class Snapshot(NamedTuple):
@@ -47,7 +46,7 @@ class Recorder:
 
 
 def trace_of(snapshots: list[Snapshot], A: Any, y: Array, truth: Array) -> dict[str, str]:
-    """The `COLUMNS` of a row: numbers with spaces between them. Errors are relative."""
+    """The `TRACE_COLUMNS` of a row: numbers with spaces between them. Errors are relative."""
     errors, residuals = [], []
     with np.errstate(all="ignore"):
         for snapshot in snapshots:
@@ -57,9 +56,4 @@ def trace_of(snapshots: list[Snapshot], A: Any, y: Array, truth: Array) -> dict[
     seconds = [snapshot.seconds for snapshot in snapshots]
     texts = [" ".join(str(snapshot.iteration) for snapshot in snapshots)]
     texts += [" ".join(f"{v:.3g}" for v in values) for values in (errors, residuals, seconds)]
-    return dict(zip(COLUMNS, texts, strict=True))
-
-
-def parse_trace(text: str) -> Array:
-    """The numbers in one of a row's trace `COLUMNS`."""
-    return np.array(text.split(), dtype=np.float64)
+    return dict(zip(TRACE_COLUMNS, texts, strict=True))

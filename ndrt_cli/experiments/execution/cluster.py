@@ -16,9 +16,10 @@ import cloudpickle
 
 import ndrt_cli
 from ndrt_cli.common.errors import InputError, PassingError, RunError, import_extra
-from ndrt_cli.experiments.backends import Work
-from ndrt_cli.experiments.provenance import describe_machine
-from ndrt_cli.experiments.trials import Row, Task
+from ndrt_cli.experiments.execution.backends import Work
+from ndrt_cli.experiments.execution.trials import Task
+from ndrt_cli.experiments.storage.provenance import describe_machine
+from ndrt_cli.experiments.storage.rows import Row
 
 _CONNECT_SECONDS = 10
 _QUIET_SECONDS = 2.0  # without a result, after which the scheduler is asked for its workers

@@ -13,16 +13,17 @@ from typing import NamedTuple
 from ndrt_cli.common.errors import InputError, PassingError, RunError
 from ndrt_cli.common.progress import progress_bar
 from ndrt_cli.core.result import StopReason
-from ndrt_cli.experiments.adaptive import AdaptivePlan
-from ndrt_cli.experiments.backends import Backend, Local
-from ndrt_cli.experiments.cluster import Cluster
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.provenance import differences_in_timing
-from ndrt_cli.experiments.runs import Run, is_run
-from ndrt_cli.experiments.solving import try_out
-from ndrt_cli.experiments.store import Store, holding, open_store
-from ndrt_cli.experiments.trials import TIMEOUT, Row, RowKey, Task, draw_instance, run_task
-from ndrt_cli.experiments.user_files import UserFiles
+from ndrt_cli.experiments.analysis.adaptive import AdaptivePlan
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.config.user_files import UserFiles
+from ndrt_cli.experiments.execution.backends import Backend, Local
+from ndrt_cli.experiments.execution.cluster import Cluster
+from ndrt_cli.experiments.execution.solving import try_out
+from ndrt_cli.experiments.execution.trials import Task, draw_instance, run_task
+from ndrt_cli.experiments.storage.provenance import differences_in_timing
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey
+from ndrt_cli.experiments.storage.runs import Run, is_run
+from ndrt_cli.experiments.storage.store import Store, holding, open_store
 
 SAVED = "Finished trials are saved"
 RESUME = f"{SAVED}; run the same command to resume"

@@ -15,10 +15,9 @@ from ndrt_cli.api.options import check_name, check_options
 from ndrt_cli.common.checks import check_count, check_positive
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.common.escaping import for_csv, for_terminal
-from ndrt_cli.experiments.config import AlgorithmConfig, Config, GridPoint
-from ndrt_cli.experiments.families import SIGNALS
-from ndrt_cli.experiments.trials import Row
-from ndrt_cli.experiments.user_files import UserFiles
+from ndrt_cli.experiments.config.families import SIGNALS
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
+from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.runtime.memory import require_memory
 from ndrt_cli.user_code.code import names_a_function
 from ndrt_cli.user_code.live import LIVE
@@ -26,6 +25,11 @@ from ndrt_cli.user_code.live import LIVE
 _BYTES_A_ROW = 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")
 _FIGURES = ("paper", "phase", "cpu_time", "best", "parameters", "convergence")
+_ROW_FIELDS = (
+    *("algorithm", "point", "trial", "success", "relative_error", "iterations", "stop_reason"),
+    *("cpu_seconds", "error", "oracle_error", "metrics"),
+    *("trace_iterations", "trace_error", "trace_residual", "trace_seconds"),
+)
 _WHOLE_AXES = ("m", "n", "k")
 _REAL_AXES = ("k_over_m", "noise", "snr_db")
 
@@ -134,7 +138,7 @@ def _check_metrics(config: Config) -> None:
         raise InputError(f"the metric {stray[0]!r} must name a function, as in mine.py:psnr")
     if len(config.metric_columns) < len(config.metrics or ()):
         raise InputError("two metrics have one name, and would share a column; rename one")
-    taken = {*Row._fields, *GridPoint._fields, *_FIGURES, "k_over_m", "seed"}
+    taken = {*_ROW_FIELDS, *GridPoint._fields, *_FIGURES, "k_over_m", "seed"}
     if clashes := sorted(taken & config.metric_columns.keys()):
         raise InputError(f"a column or a figure is called {clashes[0]} already; rename the metric")
 

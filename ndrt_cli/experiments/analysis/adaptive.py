@@ -9,10 +9,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 
 import numpy as np
 
-from ndrt_cli.experiments.axes import difficulty, main_axis
-from ndrt_cli.experiments.config import Config, GridPoint
-from ndrt_cli.experiments.logistic import Logistic
-from ndrt_cli.experiments.trials import Row, RowKey
+from ndrt_cli.experiments.analysis.logistic import Logistic
+from ndrt_cli.experiments.config.axes import difficulty, main_axis
+from ndrt_cli.experiments.config.settings import Config, GridPoint
+from ndrt_cli.experiments.storage.rows import Row, RowKey
 from ndrt_cli.linalg.vectors import Array, Indices
 
 _FIRST_STRIDE = 4  # the first round has one trial at every so many values

@@ -8,11 +8,11 @@ from typing import Any
 
 from ndrt_cli.common.decoding import CODE_PAGE_WARNING, decode, encoding_of
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.resolving import resolve
-from ndrt_cli.experiments.user_files import UserFiles
+from ndrt_cli.experiments.config.resolving import resolve
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.config.user_files import UserFiles
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).parents[2]
 
 
 def shipped(folder: str) -> Path:

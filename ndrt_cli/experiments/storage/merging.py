@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.experiments.changes import FIXED, LISTS
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.provenance import differences_in_timing
-from ndrt_cli.experiments.resolving import with_defaults
-from ndrt_cli.experiments.runs import Run, is_run, read_run
-from ndrt_cli.experiments.store import Store, holding, is_whole, open_store
-from ndrt_cli.experiments.trials import TIMEOUT, Row, RowKey
+from ndrt_cli.experiments.config.changes import FIXED, LISTS
+from ndrt_cli.experiments.config.resolving import with_defaults
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.storage.provenance import differences_in_timing
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey
+from ndrt_cli.experiments.storage.runs import Run, is_run, read_run
+from ndrt_cli.experiments.storage.store import Store, holding, is_whole, open_store
 
 
 def merge(folders: list[Path], out: Path, warn: Callable[[str], None]) -> Run:

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ndrt_cli.experiments.families import SIGNALS, gaussian
+from ndrt_cli.experiments.config.families import SIGNALS, gaussian
 from ndrt_cli.linalg.vectors import Array, norm
 
 Support = Literal["exact", "with-replacement"]

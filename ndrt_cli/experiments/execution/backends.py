@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Generator
 from typing import Any, Protocol
 
-from ndrt_cli.experiments.config import Config
-from ndrt_cli.experiments.families import MATRICES
-from ndrt_cli.experiments.provenance import describe_machine
-from ndrt_cli.experiments.trials import Row, Task
+from ndrt_cli.experiments.config.families import MATRICES
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.execution.trials import Task
+from ndrt_cli.experiments.storage.provenance import describe_machine
+from ndrt_cli.experiments.storage.rows import Row
 from ndrt_cli.runtime.memory import SOLVING_BYTES_AN_ENTRY, memory_limit, require_memory
 from ndrt_cli.runtime.processes import Pool, core_count
 

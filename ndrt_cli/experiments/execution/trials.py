@@ -1,7 +1,6 @@
 """One trial: draw its instance, run the algorithms on it, and report a row for each."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,19 +8,16 @@ from scipy.sparse.linalg import LinearOperator
 
 from ndrt_cli.algorithms.fits.nnls import lawson_hanson
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.experiments.config import AlgorithmConfig, Config, GridPoint, MatrixConfig
-from ndrt_cli.experiments.instances import Instance, draw, solver_seed
-from ndrt_cli.experiments.solving import UnusableSolverError, solve
-from ndrt_cli.experiments.timed_solves import Answer, SolveRequest
-from ndrt_cli.experiments.traces import trace_of
-from ndrt_cli.experiments.user_files import UserFiles
+from ndrt_cli.experiments.config.instances import Instance, draw, solver_seed
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint, MatrixConfig
+from ndrt_cli.experiments.config.user_files import UserFiles
+from ndrt_cli.experiments.execution.solving import UnusableSolverError, solve
+from ndrt_cli.experiments.execution.timed_solves import Answer, SolveRequest
+from ndrt_cli.experiments.execution.traces import trace_of
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, has_oracle
 from ndrt_cli.linalg.changes import matrix_of
 from ndrt_cli.linalg.vectors import relative_error
 from ndrt_cli.runtime.blas import one_blas_thread
-
-TIMEOUT = "timeout"
-
-RowKey = tuple[str, GridPoint, int]  # an algorithm's label, a point of the grid and a trial
 
 
 class Task(NamedTuple):
@@ -30,35 +26,6 @@ class Task(NamedTuple):
     point: GridPoint
     trial: int
     labels: tuple[str, ...]
-
-
-class Row(NamedTuple):
-    """A line of trials.csv. With an `error`, it is neither a success nor a failed recovery."""
-
-    algorithm: str
-    point: GridPoint
-    trial: int
-    success: int = 0
-    relative_error: float = math.nan
-    iterations: int = 0
-    stop_reason: str = "error"
-    cpu_seconds: float = math.nan
-    error: str = ""
-    oracle_error: float = math.nan  # of the fit on the true support
-    trace_iterations: str = ""
-    trace_error: str = ""
-    trace_residual: str = ""
-    trace_seconds: str = ""
-    metrics: Mapping[str, float] = {}  # by their columns
-
-    @property
-    def key(self) -> RowKey:
-        """What identifies this solve within its run."""
-        return self.algorithm, self.point, self.trial
-
-
-def has_oracle(config: Config) -> bool:
-    return bool({"noise", "snr_db"} & set(config.further_axes))
 
 
 def run_task(config: Config, user_files: UserFiles, task: Task) -> list[Row]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from ndrt_cli.common.atomic import csv_text
 from ndrt_cli.common.escaping import for_csv
-from ndrt_cli.experiments.config import Config, GridPoint
-from ndrt_cli.experiments.trials import Row
+from ndrt_cli.experiments.config.settings import Config, GridPoint
+from ndrt_cli.experiments.storage.rows import Row
 
 Z_95 = NormalDist().inv_cdf(0.975)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndrt_cli.experiments.config import Config
+from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.linalg.vectors import Array
 
 AXES = ("k", "m", "n", "snr_db", "noise")  # in the order in which one is picked

@@ -15,9 +15,9 @@ from scipy import sparse
 from ndrt_cli.api.arrays import as_array, as_finite
 from ndrt_cli.api.complex_data import is_complex
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.experiments.config import AlgorithmConfig, MatrixConfig
-from ndrt_cli.experiments.families import MATRICES, check_family
-from ndrt_cli.experiments.instances import Drawer
+from ndrt_cli.experiments.config.families import MATRICES, check_family
+from ndrt_cli.experiments.config.instances import Drawer
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, MatrixConfig
 from ndrt_cli.files.account import describe
 from ndrt_cli.files.grid.hints import Hints
 from ndrt_cli.files.reading import Source, read_table

@@ -1,18 +1,25 @@
 """trials.csv: one line a solve."""
 
 import csv
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ndrt_cli.common.atomic import csv_text
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.common.escaping import for_csv
 from ndrt_cli.core.result import StopReason
-from ndrt_cli.experiments import traces
-from ndrt_cli.experiments.config import Config, GridPoint
-from ndrt_cli.experiments.trials import Row, has_oracle
+from ndrt_cli.experiments.config.settings import Config, GridPoint
+from ndrt_cli.linalg.vectors import Array
+
+TIMEOUT = "timeout"
+TRACE_COLUMNS = ("trace_iterations", "trace_error", "trace_residual", "trace_seconds")
+
+RowKey = tuple[str, GridPoint, int]  # an algorithm's label, a point of the grid and a trial
 
 _OUTCOMES = ("success", "relative_error", "iterations", "stop_reason", "cpu_seconds", "error")
 _COLUMNS = ("algorithm", "m", "n", "k", "trial", *_OUTCOMES)  # those of format 1
@@ -22,12 +29,41 @@ _NUMBERS = dict.fromkeys(("m", "n", "k", "trial", "success", "iterations"), int)
 )
 
 
+class Row(NamedTuple):
+    """A line of trials.csv. With an `error`, it is neither a success nor a failed recovery."""
+
+    algorithm: str
+    point: GridPoint
+    trial: int
+    success: int = 0
+    relative_error: float = math.nan
+    iterations: int = 0
+    stop_reason: str = "error"
+    cpu_seconds: float = math.nan
+    error: str = ""
+    oracle_error: float = math.nan  # of the fit on the true support
+    trace_iterations: str = ""
+    trace_error: str = ""
+    trace_residual: str = ""
+    trace_seconds: str = ""
+    metrics: Mapping[str, float] = {}  # by their columns
+
+    @property
+    def key(self) -> RowKey:
+        """What identifies this solve within its run."""
+        return self.algorithm, self.point, self.trial
+
+
+def has_oracle(config: Config) -> bool:
+    return bool({"noise", "snr_db"} & set(config.further_axes))
+
+
 def columns_of(config: Config) -> list[str]:
     columns = [*_COLUMNS, *config.further_axes]
     if has_oracle(config):
         columns.append("oracle_error")
     if config.trace:
-        columns += traces.COLUMNS
+        columns += TRACE_COLUMNS
     return columns + list(config.metric_columns)
 
 
@@ -81,3 +117,8 @@ def read_rows(path: Path, config: Config) -> list[Row]:
 def _parse(texts: dict[str, str], labels: dict[str, str]) -> dict[str, Any]:
     values = {name: _NUMBERS.get(name, str)(text) for name, text in texts.items()}
     return values | {name: labels[texts[name]] for name in ("algorithm", "matrix") if name in texts}
+
+
+def parse_trace(text: str) -> Array:
+    """The numbers in one of a row's `TRACE_COLUMNS`."""
+    return np.array(text.split(), dtype=np.float64)

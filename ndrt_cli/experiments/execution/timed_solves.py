@@ -18,7 +18,7 @@ from ndrt_cli.common.errors import RunError
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.core.tolerances import DEFAULT_TOL
-from ndrt_cli.experiments.traces import Recorder, Snapshot
+from ndrt_cli.experiments.execution.traces import Recorder, Snapshot
 from ndrt_cli.linalg.batch import MatrixBatch
 from ndrt_cli.linalg.changes import matrix_of, with_negated_copy
 from ndrt_cli.linalg.vectors import Array
