@@ -10,7 +10,7 @@ PROBLEMS ?= 100000
 SEEDS ?= 3
 BENCHMARKS ?= plain peers signals options reading scenes
 
-.PHONY: install demo test test-quick test-combinations test-truth test-lowest lint figures bench reproduce
+.PHONY: install demo test test-quick test-combinations test-truth test-solvers test-lowest lint figures bench reproduce
 
 install: $(INSTALLED)
 
@@ -47,6 +47,10 @@ test-combinations: $(INSTALLED)
 # The estimates of k, of outliers and of a shift, against a known x.
 test-truth: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.truth $(SEEDS) 100
+
+# Random sets of users' solvers, each against its rows when it runs alone.
+test-solvers: $(INSTALLED)
+	$(BIN)/python -m tests.own_solvers 0 30
 
 # The same tests on the lowest versions that pyproject.toml allows.
 test-lowest: $(INSTALLED)

@@ -72,6 +72,7 @@ def sweep(
     scheduler: str | None = None,
     *,
     rerun: str | Collection[str] = (),
+    keep_trials: str | Collection[str] = (),
 ) -> StoredRun:
     """Measure success rates and CPU times on random problems, as `ndrt sweep` does.
 
@@ -84,6 +85,9 @@ def sweep(
         jobs: The worker processes. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
         rerun: The labels of solvers whose stored trials are to be replaced, as after an edit.
+            Those that the config no longer has are dropped.
+        keep_trials: The labels of edited solvers whose stored trials are to be kept, provided
+            that a few of them come out the same when they are solved again.
 
     Raises:
         ValueError: For a bad config, or one that differs from that of the run in `out`.
@@ -97,6 +101,7 @@ def sweep(
         jobs=None if jobs is None else check_count("jobs", jobs),
         scheduler=scheduler,
         rerun=[rerun] if isinstance(rerun, str) else rerun,
+        keep_trials=[keep_trials] if isinstance(keep_trials, str) else keep_trials,
     )
     given = config if isinstance(config, Mapping) else Path(config)
     report = run_sweep(*load_config(given, trials, warn), how)

@@ -4,6 +4,8 @@ import csv
 import gc
 import json
 import os
+import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,13 +13,16 @@ import tempfile
 import time
 import warnings
 from contextlib import chdir, contextmanager, nullcontext, suppress
+from pathlib import Path
 from unittest.mock import patch
 
 import psutil
+import pytest
 
 from ndrt_cli.__main__ import main
 from ndrt_cli.experiments.execution import backends
-from ndrt_cli.experiments.execution.solving import end_isolated_processes
+
+needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
 
 SMALL_SWEEP = """
 name = "small"
@@ -124,7 +129,7 @@ class _NoPool:
         yield from map(function, items)
 
     def close(self):
-        end_isolated_processes()
+        pass
 
 
 def without_workers():
@@ -164,6 +169,20 @@ def _captured(name, descriptor):
             os.close(original)
             file.seek(0)
             texts.append(file.read())
+
+
+def write_files(files):
+    """Write each text to its path, which starts from the current folder."""
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text, encoding="utf-8")
+
+
+def typed(source, name="solve"):
+    """A function as a notebook's cell makes it."""
+    namespace = {"__name__": "__main__"}
+    exec(compile(source, f"<cell {random.random()}>", "exec"), namespace)
+    return namespace[name]
 
 
 def rows_of(path):

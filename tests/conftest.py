@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from ndrt_cli import recover
 from ndrt_cli.runtime.kernels import always_compile
-from tests.commands import Shell
+from tests.commands import Shell, without_workers
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
@@ -28,6 +28,14 @@ def compiled_kernels(worker_id):
     calls = [search, counts_and_sampler]
     for options in reversed(calls) if worker_id.endswith(tuple("13579")) else calls:
         recover([[1.0, 2.0]], [1.0], **options)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty current folder, in which sweeps start no worker processes."""
+    monkeypatch.chdir(tmp_path)
+    with without_workers():
+        yield tmp_path
 
 
 @pytest.fixture

@@ -104,7 +104,7 @@ def _check_algorithm(algorithm: Any, given: dict[str, Any]) -> tuple[str, Solver
     The options of a user's function are its own affair, so none are returned for it.
     """
     if is_users_function(algorithm):
-        function = UsersFunction.of(algorithm, given)
+        function = UsersFunction(algorithm, given)
         return function.name, function, {}
     name = check_name(algorithm)
     options = check_options(name, given)

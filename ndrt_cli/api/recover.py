@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from ndrt_cli.api.arguments import check_arguments
@@ -122,10 +123,14 @@ def recover(
     x0 = line_up_start(A, y, options.get("x0")) if is_ours else None
     call = Call.of(arguments, Arrays(A, y, weights, x0, groups, labels))
 
-    if progress:
-        progress(0)
     interruption = threading.Event() if isinstance(arguments.algorithm, Exact) else None
-    with working_with(jobs=arguments.jobs, interruption=interruption), keeping_processes():
+    with ExitStack() as stack:
+        if isinstance(arguments.algorithm, UsersFunction):
+            stack.enter_context(arguments.algorithm.loaded())
+        if progress:
+            progress(0)
+        stack.enter_context(working_with(jobs=arguments.jobs, interruption=interruption))
+        stack.enter_context(keeping_processes())
         answers = (solve_shared if arguments.shared else solve)(call, progress)
         result = to_result(call, answers, labels_of_x(A, y))
     if interruption and interruption.is_set():

@@ -68,12 +68,13 @@ def generate(
 def _first_trial(settings: dict[str, Any], matrix: str, option: list[str] | None) -> Any:
     """The instance that a sweep with these settings would draw first."""
     from ndrt_cli.experiments.config.families import MATRICES
+    from ndrt_cli.experiments.config.problems import Problems
     from ndrt_cli.experiments.config.resolving import resolve
     from ndrt_cli.experiments.config.user_files import UserFiles
-    from ndrt_cli.experiments.execution.trials import draw_instance
     from ndrt_cli.files.reading import Source
     from ndrt_cli.linalg.vectors import as_dense
     from ndrt_cli.runtime.memory import require_memory
+    from ndrt_cli.user_code.code import Host
 
     path = Source.parse(matrix).path
     is_file = matrix not in MATRICES and path.is_file() and path.suffix != ".py"
@@ -87,7 +88,10 @@ def _first_trial(settings: dict[str, Any], matrix: str, option: list[str] | None
     require_memory(16 * point.m * point.n, f"a {point.m:,} × {point.n:,} matrix")
     for line in user_files.notes:
         note(line)
-    instance = draw_instance(config, user_files, point, 0)
-    A = instance.A
-    A = A @ np.eye(point.n) if hasattr(A, "matvec") else as_dense(A)
+    with Host() as host:
+        problems = Problems(config, user_files, host)
+        instance = problems.draw(point, 0)
+        with problems.among_modules_of_matrix(point):
+            A = instance.A
+            A = A @ np.eye(point.n) if hasattr(A, "matvec") else as_dense(A)
     return instance._replace(A=A)

@@ -8,7 +8,6 @@ import typer
 
 from ndrt_cli.cli.console import warn
 from ndrt_cli.cli.flags import flag
-from ndrt_cli.common.errors import some
 from ndrt_cli.common.escaping import for_terminal
 
 EXAMPLES = """\
@@ -26,18 +25,12 @@ def merge(
 
     Runs that disagree are refused, no trial is counted twice, and what is missing is named.
     """
+    from ndrt_cli.experiments.analysis.gaps import describe_gaps
     from ndrt_cli.experiments.storage import merging
-    from ndrt_cli.experiments.storage.runs import find_runs
 
-    parts = [run for folder in folders for run in find_runs(folder)]
+    parts = merging.parts_in(folders, out, warn)
     run = merging.merge(parts, out, warn)
-    if not run.is_adaptive and (missing := merging.missing_solves(run)):
-        labels, points, trials = (sorted(set(each), key=str) for each in zip(*missing, strict=True))
-        warn(
-            f"{len(missing):,} of {run.config.solves:,} solves are missing: of {some(labels, 4)}, "
-            f"at k = {some(sorted({point.k for point in points}), 6)}, "
-            f"in trials {some(sorted(trials), 6)}. "
-            f"Merge the other parts too, or sweep the whole config with --out {out}"
-        )
+    if gaps := describe_gaps(run):
+        warn(f"{gaps}. Merge the other parts too, or sweep the whole config with --out {out}")
     print(for_terminal(f"{out}: {len(run.rows):,} solves from {len(parts)} runs."))
     print(for_terminal(f"Draw them with: ndrt plot {shlex.quote(str(out))}"))

@@ -44,8 +44,14 @@ def sweep(
     rerun: Annotated[
         list[str] | None,
         flag(
-            "Discard this solver's trials, with those of its variants, and run them again.", "LABEL"
+            "Discard this solver's trials, with those of its variants. They run again if the "
+            "config still has it.",
+            "LABEL",
         ),
+    ] = None,
+    keep_trials: Annotated[
+        list[str] | None,
+        flag("Accept an edit of this solver, if a replay gives its stored results.", "LABEL"),
     ] = None,
     scheduler: Annotated[str | None, flag("Run on this Dask scheduler.", "ADDRESS")] = None,
     shard: Annotated[
@@ -76,6 +82,7 @@ def sweep(
         jobs=jobs,
         scheduler=scheduler,
         rerun=rerun or (),
+        keep_trials=keep_trials or (),
         shard=None if shard is None else Shard(*_parse_shard(shard)),
     )
     began = time.monotonic()

@@ -39,7 +39,8 @@ class Pool:
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
         self._executor: Any = None
-        self._calls = 0
+        self._function: Callable[[Any], Any] | None = None
+        self._function_number = 0
 
     def map_unordered(
         self, function: Callable[[Item], Value], items: Iterable[Item]
@@ -47,8 +48,11 @@ class Pool:
         """Yield `function(item)` as each finishes.
 
         Items in flight when a worker dies run again. Closing the iterator early kills the workers.
+        A worker keeps its copy of the function until it is given another function.
         """
-        self._calls += 1
+        if function is not self._function:
+            self._function = function
+            self._function_number += 1
         pickled = cloudpickle.dumps(function)
         waiting = deque(items)
         deaths = 0
@@ -85,7 +89,7 @@ class Pool:
                 while waiting and len(running) < 2 * self._jobs:
                     copy = pickled if copies_wanted else None
                     copies_wanted = max(copies_wanted - 1, 0)
-                    future = self._executor.submit(_call, self._calls, copy, waiting[0])
+                    future = self._executor.submit(_call, self._function_number, copy, waiting[0])
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     if isinstance(future.exception(), _FunctionWanted):
@@ -106,7 +110,7 @@ class _FunctionWanted(Exception):
 
 
 def _call(number: int, pickled: bytes | None, item: Any) -> Any:
-    """In a worker: the function of the pool's call with this number, applied to the item."""
+    """In a worker: the pool's function with this number, applied to the item."""
     if number not in _functions:
         if pickled is None:
             raise _FunctionWanted

@@ -1,7 +1,8 @@
 """A user's own solver: a function of A, y, k and its options, which returns x or yields it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,11 @@ from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.linalg.low_rank import SparseMinusLowRank
 from ndrt_cli.linalg.vectors import Array, norm
+from ndrt_cli.runtime.clocks import Stopwatch
 from ndrt_cli.runtime.workers import working_with
 from ndrt_cli.solvers.dependence import without_dependent_columns, without_empty_columns
-from ndrt_cli.user_code.code import check_call, find_code, names_a_function, wants_rng
-from ndrt_cli.user_code.octave import OctaveFunction
-from ndrt_cli.user_code.programs import describe_exception
+from ndrt_cli.user_code.code import Code, Host, LoadedSolver, find_code, names_a_function
+from ndrt_cli.user_code.python.solver import PythonFunction, PythonSolver
 
 _DUST = 1e-11  # of ‖y‖
 _DENSE_ENTRIES = 2**25  # up to here, a sparse A that a constraint fills in is handed over dense
@@ -28,86 +29,45 @@ def is_users_function(algorithm: Any) -> bool:
     return callable(algorithm) or (isinstance(algorithm, str) and names_a_function(algorithm))
 
 
-@dataclass(frozen=True)
 class UsersFunction:
-    """A solver that calls a user's function on each signal, and checks its answers."""
+    """A solver that calls a user's function on each signal, and checks its answers.
 
-    name: str
-    function: Callable[..., Any]
-    options: dict[str, Any]
-    takes_rng: bool
+    The function is loaded only within `with solver.loaded():`.
+    """
 
-    @classmethod
-    def of(cls, algorithm: str | Callable[..., Any], options: dict[str, Any]) -> "UsersFunction":
-        """From the function itself, or from a name such as `mine.py:solve`."""
+    def __init__(self, algorithm: str | Callable[..., Any], options: dict[str, Any]) -> None:
+        """`algorithm` is the function itself, or a name such as `mine.py:solve`."""
+        self._options = options
+        self._source: Code | PythonFunction
         if isinstance(algorithm, str):
-            return cls.named(algorithm, find_code(algorithm, Path()).load(), options)
-        name = getattr(algorithm, "__name__", type(algorithm).__name__)
-        return cls.named(name, algorithm, options)
+            self._source = find_code(algorithm, Path())
+        else:
+            name = getattr(algorithm, "__name__", type(algorithm).__name__)
+            self._source = PythonFunction(name, algorithm)
+        self.name = self._source.name
 
-    @classmethod
-    def named(
-        cls, name: str, function: Callable[..., Any], options: dict[str, Any]
-    ) -> "UsersFunction":
-        """Refuse the function unless it can be called with A, y, k and these options."""
-        takes_rng = wants_rng(function, options)
-        check_call(name, function, "A, y, k", options | ({"rng": None} if takes_rng else {}))
-        return cls(name, function, options, takes_rng)
-
-    def seeded(self, seed: int) -> "UsersFunction":
-        """For one call whose random numbers follow from the seed, but for any global generator."""
-        if isinstance(self.function, OctaveFunction):
-            self.function.seed = seed
-        if not self.takes_rng:
-            return self
-        return replace(self, options=self.options | {"rng": np.random.default_rng(seed)})
+    @contextmanager
+    def loaded(self) -> Iterator[None]:
+        """Load the function, refuse it unless it takes its options, and leave nothing behind."""
+        with Host() as host:
+            self._solver: LoadedSolver
+            if isinstance(self._source, PythonFunction):
+                self._solver = PythonSolver(self._source, self._options)
+            else:
+                self._solver = host.solver(self._source, self._options)
+            for doubt in self._solver.doubts:
+                warn(doubt)
+            yield
 
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         with working_with(jobs=1):  # it may not survive pickling
             return solve_each(self._solve_one, problem, k, None)
 
-    def run(
-        self, A: Any, y: Array, k: int, observe: Callable[[Any], None] | None = None
-    ) -> tuple[Any, int]:
-        """What it returns or else yields last, and how many iterates it has yielded."""
-        count = 0
-        try:
-            answer = self.function(A, y, k, **self.options)
-            if not isinstance(answer, Iterator):
-                return answer, count
-            iterates = answer
-            answer = np.zeros(A.shape[1])
-            while True:
-                try:
-                    answer = next(iterates)
-                except StopIteration as end:
-                    return answer if end.value is None else end.value, count
-                count += 1
-                if observe:
-                    observe(answer)
-        except RunError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise RunError(f"{self.name} raised {describe_exception(error)}") from error
-
-    def as_vector(self, answer: Any, n: int) -> Array:
-        """Its answer as it is, provided that this is a real vector of the right length."""
-        try:
-            x = np.asarray(answer.toarray() if hasattr(answer, "toarray") else answer)
-        except ValueError:
-            x = np.array(None)
-        if x.dtype.kind not in "biuf":
-            found = f"{x.dtype.name} values" if x is answer else f"a {type(answer).__name__}"
-            raise RunError(f"{self.name} returned {found}, not a vector of {n} real numbers")
-        if x.shape not in ((n,), (n, 1)):
-            raise RunError(f"{self.name} returned an array of shape {x.shape}, not ({n},)")
-        return x.astype(np.float64).reshape(n)
-
     def _solve_one(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         problem = without_empty_columns(problem)
         A, y = problem.A.shared, problem.Y[0]
-        answer, iterations = self.seeded(0).run(own_copy(A.unscaled), y.copy(), k)
-        x = self.as_vector(answer, A.n)
+        unread = Stopwatch(whole_process=False)
+        x, iterations = self._solver(own_copy(A.unscaled), y.copy(), k, seed=0, stopwatch=unread)
         if count := np.count_nonzero(~np.isfinite(x)):
             raise RunError(f"{self.name} returned NaN or infinity, in {count} entries")
         x = without_dust(x, A.lengths, y)

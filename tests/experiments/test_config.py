@@ -77,7 +77,7 @@ def test_a_config_saved_on_windows(tmp_path, encoding):
 def test_differences_are_named():
     change = {"seed": 2, "trials": 9, "k": [3, 4], "algorithm": [{"name": "ndrtp", "step": 3}]}
     assert sorted(conflicts(resolve(SETTINGS), resolve(SETTINGS | change))) == [
-        "algorithm has 'nnomp' only there",
+        "algorithm has 'nnomp' only there (--rerun nnomp drops that solver's trials)",
         "k has 12, 25 only there",
         "seed is 1 there and 2 here",
         "step of ndrtp is the default there and 3.0 here "

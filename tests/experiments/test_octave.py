@@ -1,17 +1,20 @@
 """A solver in a .m file."""
 
 import json
-import shutil
+import signal
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from scipy import sparse
 
-from ndrt_cli import recover
-from tests.commands import outcomes, rows_of
+from ndrt_cli import recover, sweep
+from ndrt_cli.user_code.octave import program
+from ndrt_cli.user_code.octave.arguments import arrange
+from ndrt_cli.user_code.octave.source import Definition
+from tests.commands import needs_octave, outcomes, rows_of, wait_until, wait_until_gone, write_files
 from tests.problems import gaussian
-
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
 
 GRID = "m = 30\nn = 60\nk = [2, 4]\ntrials = 2\n"
 SWEEP = "sweep --config s.toml --out run"
@@ -51,12 +54,13 @@ def test_a_sweep_with_options_seeds_and_an_edit_beside_the_solver(shell, run):
     assert "chatter" in err and "chatter" not in out
     rows = rows_of(run / "trials.csv")
     assert [row["success"] for row in rows] == ["1", "0", "0"] * 4
-    assert len(set((shell.folder / "pids").read_text().split())) == 1
+    assert len(set((shell.folder / "pids").read_text().split())) == 2  # one for each scale
     assert len({row["relative_error"] for row in rows[2::3]}) == 4
     shell.run("sweep --config s.toml --out part --shard 2/2")
     assert all(row in outcomes(run) for row in outcomes(shell.folder / "part"))
     shell.write("keep_largest.m", FILES["keep_largest.m"] + "\n")
-    assert "source of odd.m has changed" in shell.refusal(SWEEP)
+    assert "source of pruned.m has changed, in keep_largest.m" in (refusal := shell.refusal(SWEEP))
+    assert "odd.m" not in refusal
 
 
 @needs_octave
@@ -86,3 +90,145 @@ def test_without_octave_the_error_says_how_to_get_it(shell, run, monkeypatch):
     monkeypatch.setenv("PATH", "")
     shell.write("s.toml", GRID + "algorithm = ['pruned.m']")
     assert "apt install octave" in shell.refusal(SWEEP) and not run.exists()
+
+
+def first_entry(name, **options):
+    """Of the x that a solver gives for a small problem."""
+    return recover(np.eye(3), np.array([9.0, 0, 0]), 1, algorithm=name, **options).x[0]
+
+
+@needs_octave
+def test_a_solver_finds_all_that_it_would_from_its_own_folder(here):
+    write_files(
+        {
+            "project/code/solve.m": """\ufeff%{
+function x = solve(A, y, k, tol, step)
+%}
+function [x, ...
+    count] = solve(A, y, k, ... the data, as usual
+    step, tol)  % (in this order)
+  addpath('lib'); addpath('../common');
+  x = [step * below() * above() * tools.inside() * load('data/w.txt'); 0; 0];
+end""",
+            "project/code/lib/below.m": "function g = below()\ng = 2;\nend",
+            "project/common/above.m": "function g = above()\ng = 3;\nend",
+            "project/code/+tools/inside.m": "function g = inside()\ng = 0.5;\nend",
+            "project/code/data/w.txt": "0.25",
+        }
+    )
+    assert first_entry("project/code/solve.m", step=4, tol=7) == 3
+
+
+@needs_octave
+@pytest.mark.parametrize(
+    ("parameters", "defaults"),
+    [
+        ("opts", "if nargin < 4, opts.g = 2; end; g = opts.g;"),
+        ("opts", "if ~isfield(opts, 'g'), opts.g = 2; end; g = opts.g;"),
+        ("pars", "if isempty(pars), pars.g = 2; end; g = pars.g;"),
+        ("g", "if isempty(g), g = 2; end"),
+        ("g", "if nargin < 4, g = 2; end; if isempty(g), g = 5; end"),
+    ],
+)
+def test_each_way_of_setting_a_default(here, parameters, defaults):
+    write_files({"s.m": f"function x = s(A, y, k, {parameters})\n{defaults}\nx = [g; 0; 0];\nend"})
+    assert first_entry("s.m") == 2
+    assert first_entry("s.m", g=3) == 3
+
+
+@pytest.mark.parametrize(
+    ("body", "passed", "doubt"),
+    [
+        ("x = last;", "[]", None),
+        ("if nargin < 4 || isempty(tol), tol = 1; end", "[]", None),
+        ("if nargin<4; tol=1e-8; end", "1e-8", "It gets 1e-8"),
+        ("if ~exist('tol', 'var')\n tol = false\n end", "false", "It gets false"),
+        ("if nargin < 4, tol = 2 * norm(y); end", "[]", "give tol too"),
+        ("x = y' * tol; % isempty(tol)", "[]", "give tol too"),
+    ],
+)
+def test_a_gap_between_options_is_filled_and_doubted(body, passed, doubt):
+    function = Definition.parse(f"function x = s(A, y, k, tol, last)\n{body}\nend".encode())
+    arguments = arrange(function, {"last": 1})
+    assert arguments.given == [passed, "1.0"]
+    assert [doubt in text for text in arguments.doubts] == ([True] if doubt else [])
+
+
+@needs_octave
+def test_nested_options_keep_their_form(here):
+    check = """assert(opts.names, {'ab', 'cd'}); assert(opts.matrix, [1 2; 3 4]);
+        assert(opts.mixed, {1, {'a'}, [2 3]}); assert(opts.inner.on, true); assert(opts.also, 5);"""
+    write_files({"s.m": f"function x = s(A, y, k, opts)\n{check}\nx = y;\nend"})
+    opts = {
+        "names": ["ab", "cd"],
+        "matrix": [[1, 2], [3, 4]],
+        "mixed": [1, ["a"], [2, 3]],
+        "inner": {"on": True},
+    }
+    assert first_entry("s.m", opts=opts, also=5) == 9
+    with pytest.raises(ValueError, match="a complex cannot be passed to Octave"):
+        first_entry("s.m", step=1j)
+
+
+@needs_octave
+@pytest.mark.slow
+def test_the_second_result_counts_iterations_and_times_name_their_languages(here):
+    write_files(
+        {
+            "counts.m": "function [x, n] = counts(A, y, k)\nx = A \\ y;\nif k > 1, n = 7; end\nend",
+            "fits.m": "function [x, r] = fits(A, y, k)\nx = A \\ y;\nr = 0.5;\nend",
+        }
+    )
+    config = {"m": 8, "n": 6, "k": [1, 2], "algorithm": ["counts.m", "fits.m", "nnomp"]}
+    run = sweep(config, "run", trials=1)
+    assert run.trials.iterations.tolist() == [0, 0, 1, 7, 0, 2]
+    (machine,) = json.loads(Path("run/run.json").read_text())["provenance"]
+    assert machine["octave"]["blas"]
+    heading = " ".join(run.figure("cpu_time").get_suptitle().split())
+    assert f"mix languages: Python and Octave {machine['octave']['version']}" in heading
+
+
+@needs_octave
+def test_a_solver_that_asks_for_input_fails_at_once(here):
+    write_files({"s.m": "function x = s(A, y, k)\ninput('go? ');\nx = y;\nend"})
+    with pytest.raises(RuntimeError, match="input"):
+        first_entry("s.m")
+
+
+@needs_octave
+def test_recover_runs_an_edit_and_leaves_no_octave(here):
+    for value in (1, 2):
+        write_files({"s.m": f"function x = s(A, y, k)\nx = [{value}; 0; 0];\nend"})
+        assert first_entry("s.m") == value
+    assert not [each for each in psutil.Process().children(True) if "octave" in each.name()]
+
+
+@needs_octave
+@pytest.mark.slow
+def test_no_octave_outlives_a_killed_recover(shell):
+    trace = shell.folder / "trace"
+    shell.write(
+        "hang.m",
+        f"""function x = hang(A, y, k)
+        fprintf(fopen('{trace}', 'w'), '%d %s', getpid(), pwd()); fclose('all');
+        while true, end
+        end""",
+    )
+    np.savez(shell.folder / "p", A=np.eye(3), y=np.ones(3))
+    command = shell.start("recover p.npz:A p.npz:y --k 1 --algorithm hang.m")
+    wait_until(lambda: trace.exists() and trace.read_text())
+    pid, copy = trace.read_text().split(" ", 1)
+    command.send_signal(signal.SIGKILL)
+    wait_until_gone([int(pid)])
+    wait_until(lambda: not Path(copy).exists())
+
+
+def test_a_cluster_is_sent_the_data_files_up_to_a_limit(here, monkeypatch):
+    run = {"run/run.json": "{}", "run/trials.csv": "0" * 200}
+    write_files({"s.m": "function x = s(A, y, k)", "data/w.txt": "1", ".git/HEAD": ""} | run)
+    monkeypatch.setattr(program, "MOST_BYTES", 100)
+    packed = program.OctaveProgram.find("s.m", here).packed_for_a_cluster()
+    assert set(packed.copied) == {"s.m", "data/w.txt"}
+    write_files({"data/large.txt": "0" * 200})
+    with pytest.raises(ValueError, match="workers are sent at most"):
+        sweep({"m": 8, "n": 6, "k": 1, "algorithm": ["s.m"]}, "out", scheduler="127.0.0.1:1")

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from ndrt_cli.experiments.config.changes import conflicts
 from ndrt_cli.experiments.config.loading import load_config, shipped
 from ndrt_cli.experiments.config.user_files import UserFiles
-from ndrt_cli.experiments.execution.trials import Task, run_task
+from ndrt_cli.experiments.execution.trials import Task, TrialRunner
 from ndrt_cli.experiments.storage.runs import RECORD, read_run
 from ndrt_cli.experiments.storage.summary import format_summary, summarize
 from tests.commands import rows_of
@@ -92,7 +92,7 @@ def test_a_released_pickle_opens_whole(name, folder):
 
 
 def test_a_later_format_is_refused(shell):
-    shell.write(RECORD, '{"format_version": 5}')
+    shell.write(RECORD, '{"format_version": 6}')
     assert "newer ndrt" in shell.refusal("plot .")
 
 
@@ -117,7 +117,7 @@ def test_a_sample_replays_from_its_seeds(folder):
     sample = {(row.algorithm, row.success): row for row in rows}
     assert len(sample) >= len(config.algorithm)
     for row in sample.values():
-        (again,) = run_task(config, UserFiles(), Task(row.point, row.trial, (row.algorithm,)))
+        (again,) = TrialRunner(config, UserFiles())(Task(row.point, row.trial, (row.algorithm,)))
         assert (again.success, again.error) == (row.success, "")
         if row.algorithm in ("ndrtp", "ndrt", "rht", "rhtp"):  # these have no ties to break
             assert again.relative_error == pytest.approx(row.relative_error, rel=1e-3, abs=1e-8)

@@ -8,11 +8,13 @@ import resource
 import signal
 import socket
 import sys
+import tomllib
 from unittest.mock import Mock, patch
 
 import psutil
 import pytest
 
+from ndrt_cli.experiments.config.resolving import resolve
 from ndrt_cli.experiments.execution import cluster
 from tests.commands import SMALL_SWEEP, Shell, outcomes, rows_of, wait_for_rows, wait_until_gone
 
@@ -214,12 +216,23 @@ def test_a_disk_without_locks(shell, run, code, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer(shell, run, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "_SCHEDULER_SECONDS", 0)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         line = f"sweep --config small.toml --scheduler 127.0.0.1:{deaf.getsockname()[1]}"
         assert "no Dask scheduler answers" in shell.refusal(line)
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "'cluster' extra" in shell.refusal(line)
+
+
+def test_a_scheduler_that_starts_late_is_waited_for(monkeypatch):
+    client = Mock(side_effect=[OSError("timed out"), OSError("timed out"), Mock()])
+    monkeypatch.setattr("distributed.Client", client)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    said = []
+    cluster.Cluster(resolve(tomllib.loads(SMALL_SWEEP)), "127.0.0.1:1", said.append)
+    assert client.call_count == 3
+    assert said == ["waiting up to 120 s for a scheduler at 127.0.0.1:1"]
 
 
 @pytest.mark.slow

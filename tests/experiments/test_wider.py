@@ -1,6 +1,5 @@
 """What other papers need: seeds, signed signals, metrics, operators, shards and Python."""
 
-import random
 import sys
 from functools import partial
 
@@ -14,8 +13,8 @@ from ndrt_cli.experiments.config.resolving import resolve
 from ndrt_cli.experiments.execution import cluster
 from ndrt_cli.experiments.storage.provenance import describe_machine, differences_in_timing
 from ndrt_cli.runtime import clocks
-from ndrt_cli.user_code.live import LiveFunction
-from tests.commands import SMALL_SWEEP, outcomes, rows_of, without_workers
+from ndrt_cli.user_code.python.live import LiveFunction
+from tests.commands import outcomes, rows_of, typed, without_workers
 
 GRID = "m = 30\nn = 60\nk = [2, 4]\ntrials = 2\n"
 SWEEP = "sweep --config s.toml --out run"
@@ -142,43 +141,6 @@ def test_an_option_may_be_a_range():
     ]
 
 
-def test_shards_merge_into_the_single_run(shell):
-    shell.write("s.toml", SMALL_SWEEP)
-    shell.run(SWEEP)
-    for i in (1, 2, 3):
-        assert "6 new" in shell.run(f"sweep --config s.toml --shard {i}/3 --out parts/{i}")[0]
-    _, err = shell.run("merge parts/1 parts/2 parts/1 --out whole")
-    assert "6 of 18 solves are missing" in err
-    out, err = shell.run("merge parts --out whole")
-    assert "18 solves" in out and not err
-    assert outcomes(shell.folder / "whole") == outcomes(shell.folder / "run")
-    assert "0 new" in shell.run("sweep --config s.toml --shard 99/99")[0]
-    assert "from 1 to N" in shell.refusal(f"{SWEEP} --shard 0/3")
-    assert "no --shard" in shell.refusal(f"{SWEEP} --shard 1/3 --adaptive")
-
-
-def test_parts_of_a_grid_merge_unless_they_disagree(shell):
-    parts = {
-        "lo": SMALL_SWEEP.replace("[3, 12, 25]", "[3, 12]").replace("small", "lo"),
-        "hi": SMALL_SWEEP.replace("[3, 12, 25]", "[12, 25]"),
-        "seed": "seed = 2\n" + SMALL_SWEEP,
-        "select": SMALL_SWEEP + "select = 'absolute'",
-        "all": SMALL_SWEEP,
-    }
-    for name, text in parts.items():
-        shell.write(f"{name}.toml", text)
-        shell.run(f"sweep --config {name}.toml --out {name}")
-    shell.run("merge lo hi --out whole")
-    assert outcomes(shell.folder / "whole") == outcomes(shell.folder / "all")
-    assert "0 new" in shell.run("sweep --config all.toml --out whole")[0]
-    assert "disagree on seed: 1 and 2" in shell.refusal("merge lo seed --out other")
-    assert "the source of nnomp" in shell.refusal("merge lo select --out other")
-    path = shell.folder / "lo/trials.csv"
-    path.write_text(path.read_text().replace("ndrtp,30,80,3,0,1", "ndrtp,30,80,3,0,0"))
-    assert "at k = 3 in trial 0" in shell.refusal("merge lo all --out other")
-    assert not (shell.folder / "other").exists()
-
-
 NOTEBOOK = """
 import numpy as np
 SCALE = {}
@@ -189,13 +151,6 @@ def helper(A, y):
 def solve(A, y, k):
     return helper(A, y) * (np.arange(A.shape[1]) < k)
 """
-
-
-def typed(source, name="solve"):
-    """A function as a notebook's cell makes it."""
-    namespace = {"__name__": "__main__"}
-    exec(compile(source, f"<cell {random.random()}>", "exec"), namespace)
-    return namespace[name]
 
 
 @pytest.mark.slow

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ndrt_cli.experiments.config.changes import FIXED
+from ndrt_cli.experiments.config.identity import Kind, identity_of
 from ndrt_cli.experiments.config.loading import shipped
-from ndrt_cli.experiments.config.resolving import with_defaults
 from ndrt_cli.experiments.config.settings import Config, GridPoint
 from ndrt_cli.experiments.storage.runs import Run, is_run, read_record, read_run, runs_in
 
@@ -39,7 +38,7 @@ def agreement_with_published(run: Run, folder: Path) -> Agreement | None:
     if not any(sizes.values()):
         return None
     published = read_run(max(sizes, key=lambda path: (sizes[path], path.name == run.config.name)))
-    labels = _same_solvers(run.config, published.config)
+    labels = _same_parts("algorithm", run.config, published.config)
     points = _same_points(run.config, published.config)
     theirs = {row.key: row.success for row in published.rows if row.point in points}
     equal = [
@@ -53,24 +52,25 @@ def agreement_with_published(run: Run, folder: Path) -> Agreement | None:
 
 def _overlap(ours: Config, theirs: Config) -> int:
     """The number of solves that both configs ask for."""
-    if any(getattr(ours, key) != getattr(theirs, key) for key in FIXED):
+    if identity_of(ours).protocol != identity_of(theirs).protocol:
         return 0
-    solvers = _same_solvers(ours, theirs)
+    solvers = _same_parts("algorithm", ours, theirs)
     return len(solvers) * len(_same_points(ours, theirs)) * min(ours.trials, theirs.trials)
 
 
-def _same_solvers(ours: Config, theirs: Config) -> dict[str, str]:
-    """For each of our labels, their label of the same algorithm with the same options."""
-    return {
-        mine.label: other.label
-        for mine in map(with_defaults, ours.algorithm)
-        for other in map(with_defaults, theirs.algorithm)
-        if (mine.name, mine.options) == (other.name, other.options)
-    }
+def _same_parts(kind: Kind, ours: Config, theirs: Config) -> dict[str, str]:
+    """For each of our solvers or matrices that they have too, their label by ours."""
+    their_parts = identity_of(theirs).parts_of(kind)
+    labels = {}
+    for mine in identity_of(ours).parts_of(kind):
+        settings = {key: value for key, value in mine.settings.items() if key != "timeout"}
+        untimed = mine._replace(settings=settings)  # no published solver has a timeout
+        for other in filter(untimed.equals, their_parts):
+            labels[mine.label] = other.label
+    return labels
 
 
 def _same_points(ours: Config, theirs: Config) -> set[GridPoint]:
-    matrices = {kind.label for kind in ours.matrix if kind in theirs.matrix}
-    return {
-        point for point in set(ours.points()) & set(theirs.points()) if point.matrix in matrices
-    }
+    matrices = _same_parts("matrix", ours, theirs)
+    shared = set(ours.points()) & set(theirs.points())
+    return {point for point in shared if matrices.get(point.matrix) == point.matrix}

@@ -16,11 +16,11 @@ from ndrt_cli.common.checks import check_count, check_positive
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.common.escaping import for_csv, for_terminal
 from ndrt_cli.experiments.config.families import SIGNALS
-from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
+from ndrt_cli.experiments.config.settings import RECORDED_KEYS, AlgorithmConfig, Config, GridPoint
 from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.runtime.memory import require_memory
 from ndrt_cli.user_code.code import names_a_function
-from ndrt_cli.user_code.live import LIVE
+from ndrt_cli.user_code.python.live import LIVE
 
 _BYTES_A_ROW = 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")
@@ -61,6 +61,8 @@ def resolve(given: Mapping[str, Any], user_files: UserFiles | None = None) -> Co
     resolved["signal_sha256"] = user_files.add_functions(resolved["signal"])
     resolved["metrics"] = config.metrics or None
     resolved["metric_sha256"] = user_files.add_functions(config.metrics or [])
+    resolved["file_sha256"] = user_files.file_hashes()
+    resolved["rounded_edits"] = None
     config = config.model_copy(update=resolved)
     _check(config)
     return config
@@ -236,7 +238,9 @@ def _require_distinct(labels: list[str], what: str) -> None:
 def _describe(problem: Mapping[str, Any]) -> str:
     where = ".".join(part for part in problem["loc"] if isinstance(part, str))
     if problem["type"] == "extra_forbidden":
-        return unknown("key", where, [key for key in Config.model_fields if "sha256" not in key])
+        return unknown(
+            "key", where, [key for key in Config.model_fields if key not in RECORDED_KEYS]
+        )
     if problem["type"] == "missing":
         return f"the key {where!r} is missing"
     if where == "algorithm":

@@ -1,7 +1,7 @@
 """A sweep's settings as a run's folder stores them, and the grid that they span."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -11,6 +11,9 @@ from ndrt_cli.experiments.config.instances import Support
 
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+# The keys of `Config` that a sweep fills in, and no user writes.
+RECORDED_KEYS = ("metric_sha256", "signal_sha256", "file_sha256", "rounded_edits")
 
 _SOME = Field(min_length=1)
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -80,6 +83,13 @@ class Config(BaseModel):
     trace: bool = False
     signal_sha256: dict[str, str] | None = None  # of the source of each signal that is a user's
     algorithm: Annotated[list[AlgorithmConfig], _SOME]
+    file_sha256: dict[str, dict[str, str]] | None = None  # of each file of each user's function
+    rounded_edits: list[str] | None = None  # labels whose trials were kept, but round otherwise
+
+    @property
+    def labels(self) -> list[str]:
+        """The solvers' labels."""
+        return [algorithm.label for algorithm in self.algorithm]
 
     @property
     def solves(self) -> int:
@@ -117,6 +127,19 @@ class Config(BaseModel):
         share = self.sparsities(point.m).get(point.k) if self.k_over_m else None
         values = point._asdict() | {"k_over_m": share}
         return {key: values[key] for key in self.further_axes}
+
+    def with_only(self, labels: Collection[str]) -> "Config":
+        """This config with just the solvers that have these labels."""
+        algorithms = [each for each in self.algorithm if each.label in labels]
+        return self.model_copy(update={"algorithm": algorithms})
+
+    def relabelled(self, labels: Mapping[str, str]) -> "Config":
+        """This config with new labels for some of its solvers, given by their present ones."""
+        algorithms = [
+            each.model_copy(update={"label": labels.get(each.label, each.label)})
+            for each in self.algorithm
+        ]
+        return self.model_copy(update={"algorithm": algorithms})
 
     def as_stored(self) -> dict[str, Any]:
         """The settings as plain values, for run.json."""

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,17 +13,14 @@ from scipy import sparse
 
 from ndrt_cli.api.arrays import as_array, as_finite
 from ndrt_cli.api.complex_data import is_complex
-from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.experiments.config.families import MATRICES, check_family
-from ndrt_cli.experiments.config.instances import Drawer
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.experiments.config.families import check_family
 from ndrt_cli.experiments.config.settings import AlgorithmConfig, MatrixConfig
 from ndrt_cli.files.account import describe
 from ndrt_cli.files.grid.hints import Hints
 from ndrt_cli.files.reading import Source, read_table
-from ndrt_cli.linalg.vectors import Array
-from ndrt_cli.user_code.code import Code, check_call, find_code, names_a_function
-from ndrt_cli.user_code.live import LIVE, LiveFunction
-from ndrt_cli.user_code.programs import describe_exception
+from ndrt_cli.user_code.code import Code, find_code, names_a_function, packed_for_a_cluster
+from ndrt_cli.user_code.python.live import LIVE, LiveFunction
 
 
 class _Reading(BaseModel):
@@ -85,41 +81,22 @@ class UserFiles:
         own_name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
         stem = LIVE + own_name.strip("<>")
         code = LiveFunction.of(stem, function)
+        # Namesakes are numbered. They are told apart by their pickles, which miss no difference.
         for name in (stem, *(f"{stem}_{number}" for number in range(2, len(self.programs) + 2))):
-            if self.programs.setdefault(name, replace(code, name=name)).sha256 == code.sha256:
+            named = replace(code, name=name)
+            if self.programs.setdefault(name, named) == named:
                 break
         return name
 
-    def signal(self, name: str, is_signed: bool) -> str | Drawer:
-        """What `draw` takes for the signal of this name."""
-        if not names_a_function(name):
-            return name
-        return partial(_draw_signal, name, self._function(name, "rng, n, k", {}), is_signed)
+    def file_hashes(self) -> dict[str, dict[str, str]] | None:
+        """The hash of each source file, by the name of its function, if there are any."""
+        hashes = {name: code.file_sha256 for name, code in self.programs.items()}
+        return {name: files for name, files in hashes.items() if files} or None
 
-    def drawer(self, kind: MatrixConfig) -> Drawer:
-        """What `draw` takes for this kind of matrix."""
-        if kind.name is None:
-            return lambda rng, m, n: self.arrays[kind.label]
-        if kind.name in MATRICES:
-            return partial(MATRICES[kind.name], **kind.options)
-        function = self._function(kind.name, "rng, m, n", kind.options)
-        return partial(_draw_matrix, kind.name, partial(function, **kind.options))
-
-    def measure(self, name: str, found: Array, truth: Array) -> float:
-        """The value of the metric of this name. It gets its own copies of both vectors."""
-        metric = self._function(name, "found, true", {})
-        try:
-            with np.errstate(all="ignore"):
-                return float(metric(found.copy(), truth.copy()))
-        except (Exception, SystemExit) as error:
-            raise RunError(f"the metric {name} failed: {describe_exception(error)}") from error
-
-    def _function(self, name: str, arguments: str, options: dict[str, Any]) -> Callable[..., Any]:
-        if name.endswith(".m"):
-            raise InputError(f"{name}: only a solver may be a .m file")
-        function = self.programs[name].load(for_children=False)
-        check_call(name, function, arguments, options)
-        return function
+    def packed_for_a_cluster(self) -> "UserFiles":
+        """These files, with all that a .m solver needs on a worker that lacks our disk."""
+        programs = {name: packed_for_a_cluster(code) for name, code in self.programs.items()}
+        return replace(self, programs=programs)
 
     def _add_program(self, name: str, options: dict[str, Any]) -> str:
         try:
@@ -139,7 +116,7 @@ class UserFiles:
         source = Source.parse(str(self.folder / Path(file).expanduser()))
         table = read_table(source, Hints(roles=reading.pop("role"), **reading))
         table.require_finite()
-        values = _as_matrix(file, table.values)
+        values = as_real_matrix(file, table.values)
         self.arrays[label] = values if sparse.issparse(values) else np.asfortranarray(values)
         self.notes += [describe(table), *(f"warning: {file}: {text}" for text in table.warnings)]
         digest = hashlib.sha256()
@@ -148,35 +125,10 @@ class UserFiles:
         return {"sha256": digest.hexdigest(), "shape": list(values.shape)}
 
 
-def _as_matrix(name: str, A: Any) -> Any:
+def as_real_matrix(name: str, A: Any) -> Any:
     """A real and finite A, which stays sparse or an operator if it is one."""
     A = as_array(A)
     if is_complex(A):
         raise InputError(f"{name} is complex, but a sweep's matrices must be real")
     as_finite(name, A if isinstance(A, np.ndarray) else A @ np.ones(A.shape[1]))
     return A
-
-
-def _draw_matrix(name: str, draw: Drawer, rng: np.random.Generator, m: int, n: int) -> Any:
-    return _checked(name, "matrix", lambda: _as_matrix("A", draw(rng, m, n)), (m, n))
-
-
-def _draw_signal(
-    name: str, draw: Drawer, is_signed: bool, rng: np.random.Generator, n: int, k: int
-) -> Array:
-    x: Array = _checked(name, "signal", lambda: as_finite("x", draw(rng, n, k)), (n,))
-    if x.min() < 0 and not is_signed:
-        raise RunError(
-            f"{name} drew a signal with a negative entry, {x.min():g}; signed = true allows that"
-        )
-    return x
-
-
-def _checked(name: str, what: str, draw: Callable[[], Any], shape: tuple[int, ...]) -> Any:
-    try:
-        array = draw()
-    except (Exception, SystemExit) as error:
-        raise RunError(f"{name} drew no {what}: {describe_exception(error)}") from error
-    if array.shape != shape:
-        raise RunError(f"{name} drew a {what} of shape {array.shape}, not {shape}")
-    return array

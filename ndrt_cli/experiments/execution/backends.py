@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from ndrt_cli.experiments.config.families import MATRICES
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.execution.trials import Task
-from ndrt_cli.experiments.storage.provenance import describe_machine
+from ndrt_cli.experiments.storage.provenance import describe_machine, uses_octave
 from ndrt_cli.experiments.storage.rows import Row
 from ndrt_cli.runtime.memory import SOLVING_BYTES_AN_ENTRY, memory_limit, require_memory
 from ndrt_cli.runtime.processes import Pool, core_count
@@ -22,7 +22,10 @@ class Backend(Protocol):
         """The provenance of each kind of worker."""
 
     def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
-        """Yield each task's rows once, as they finish."""
+        """Yield each task's rows once, as they finish.
+
+        Each worker keeps its copy of `work` until it is given other work, or the back end closes.
+        """
 
     def close(self) -> None: ...
 
@@ -36,12 +39,13 @@ class Local:
         m, n = max(shapes, key=math.prod, default=(1, 1))
         needed = SOLVING_BYTES_AN_ENTRY * m * n * (2 if config.signed else 1)
         require_memory(needed, f"a trial with a {m:,} × {n:,} matrix")
+        self._uses_octave = uses_octave(config)
         self._jobs = jobs or max(1, min(core_count(), memory_limit() // needed))
         tasks = config.solves // len(config.algorithm)
         self._pool = Pool(min(self._jobs, tasks))
 
     def machines(self) -> list[dict[str, Any]]:
-        return [describe_machine() | {"backend": "local", "workers": self._jobs}]
+        return [describe_machine(self._uses_octave) | {"backend": "local", "workers": self._jobs}]
 
     def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
         return self._pool.map_unordered(work, tasks)

@@ -4,27 +4,40 @@ import logging
 import os
 import pickle
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
+from importlib import import_module
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 
 import ndrt_cli
 from ndrt_cli.common.errors import InputError, PassingError, RunError, import_extra
+from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.execution.backends import Work
 from ndrt_cli.experiments.execution.trials import Task
-from ndrt_cli.experiments.storage.provenance import describe_machine
+from ndrt_cli.experiments.storage.provenance import describe_machine, uses_octave
 from ndrt_cli.experiments.storage.rows import Row
 
+Pickled = Callable[[], bytes]  # a pickle in a wrapper, since bytes take no weak reference
+
 _CONNECT_SECONDS = 10
+_SCHEDULER_SECONDS = 120  # for which a scheduler may be late
 _QUIET_SECONDS = 2.0  # without a result, after which the scheduler is asked for its workers
 _TASKS_IN_FLIGHT = 2000
 _DASK_LOGGERS = ("distributed", "distributed.client", "tornado", "asyncio")
+
+# On a worker, each thread's copy of a sweep's work. Dask lets go of the key when the sweep ends,
+# however it ends, and the solvers' processes go with the copy.
+_unpickled: WeakKeyDictionary[Pickled, dict[int, Any]] = WeakKeyDictionary()
 
 
 class Cluster:
@@ -33,26 +46,27 @@ class Cluster:
     Dask runs a lost worker's tasks again elsewhere.
     """
 
-    def __init__(self, address: str, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, address: str, say: Callable[[str], None]) -> None:
         self._dask = import_extra("distributed", "cluster", "--scheduler")
         for name in _DASK_LOGGERS:  # its threads log tracebacks; failures are reported below
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        try:
-            self._client = self._dask.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+        self._uses_octave = uses_octave(config)
         self._address = address
         self._say = say
+        self._client = self._connect()
         self._checked_call = _checked_call(ndrt_cli.__version__)
+        self._work: Work | None = None
+        self._shared_work: Any = None  # the future by which the workers hold it
 
     def machines(self) -> list[dict[str, Any]]:
         with self._reporting():
             if not self._client.nthreads():
                 self._say(f"waiting for a worker to join {self._address}")
                 self._client.wait_for_workers(1)
-            asked = cloudpickle.dumps(_describe_worker), cloudpickle.dumps(None)
+            asked = (
+                partial(bytes, cloudpickle.dumps(_describe_worker)),
+                pickle.dumps(self._uses_octave),
+            )
             replies = self._client.run(self._checked_call, *asked).values()
         found, advice = zip(*map(_opened, replies), strict=True)
         for text in set(filter(None, advice)):
@@ -61,14 +75,17 @@ class Cluster:
 
     def run(self, work: Work, tasks: list[Task]) -> Generator[list[Row], None, None]:
         with self._reporting(), warnings.catch_warnings(action="ignore"):  # of a large dictionary
-            shared = self._client.submit(bytes, cloudpickle.dumps(work), pure=False)  # sent once
+            if work is not self._work:  # it is sent once
+                self._work = work
+                pickled = cloudpickle.dumps(work)
+                self._shared_work = self._client.submit(partial, bytes, pickled, pure=False)
             finished: SimpleQueue[Any] = SimpleQueue()
             waiting = iter(tasks)
             running: set[Any] = set()
             while True:
                 for task in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
                     future = self._client.submit(
-                        self._checked_call, shared, cloudpickle.dumps(task), pure=False
+                        self._checked_call, self._shared_work, cloudpickle.dumps(task), pure=False
                     )
                     future.add_done_callback(finished.put)
                     running.add(future)
@@ -82,6 +99,26 @@ class Cluster:
     def close(self) -> None:
         with suppress(Exception):  # a scheduler that is gone needs no farewell
             self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _connect(self) -> Any:
+        """A client of the scheduler, which a job's script may have started only just now."""
+        deadline = time.monotonic() + _SCHEDULER_SECONDS
+        has_said = False
+        while True:
+            try:
+                return self._dask.Client(
+                    self._address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError) as error:
+                if isinstance(error, ValueError) or time.monotonic() > deadline:
+                    message = f"no Dask scheduler answers at {self._address}: {error}"
+                    raise InputError(message) from error
+            if not has_said:
+                self._say(
+                    f"waiting up to {_SCHEDULER_SECONDS} s for a scheduler at {self._address}"
+                )
+                has_said = True
+            time.sleep(_CONNECT_SECONDS / 20)
 
     def _awaited(self, get: Callable[..., Any]) -> Any:
         """What `get` returns. Meanwhile the user hears of it if the last worker leaves."""
@@ -115,7 +152,7 @@ class Cluster:
             raise RunError(f"the cluster at {self._address} failed: {cause}") from error
 
 
-def _checked_call(version: str) -> Callable[[bytes, bytes], tuple[str, bytes]]:
+def _checked_call(version: str) -> Callable[[Pickled, bytes], tuple[str, bytes]]:
     """A function for workers, which calls a pickled function if they have the same ndrt as we do.
 
     It is pickled by value and imports for itself, so that it runs where ndrt is absent or older.
@@ -136,7 +173,7 @@ def _checked_call(version: str) -> Callable[[bytes, bytes], tuple[str, bytes]]:
 
     ours = digest()
 
-    def call(function: bytes, argument: bytes) -> tuple[str, bytes]:
+    def call(function: Callable[[], bytes], argument: bytes) -> tuple[str, bytes]:
         import socket
 
         worker = f"the worker on {socket.gethostname()}"
@@ -150,11 +187,21 @@ def _checked_call(version: str) -> Callable[[bytes, bytes], tuple[str, bytes]]:
         if digest() != ours:
             return f"{worker} has ndrt {version} from other sources than this sweep's", b""
         try:
-            return "", pickle.dumps(pickle.loads(function)(pickle.loads(argument)))
+            cluster = import_module("ndrt_cli.experiments.execution.cluster")
+            return "", pickle.dumps(cluster.kept_copy(function)(pickle.loads(argument)))
         except (InputError, RunError, ImportError) as error:
             return f"{error} ({worker})", b""
 
     return call
+
+
+def kept_copy(function: Pickled) -> Any:
+    """On a worker: this thread's copy of a pickled function, which is unpickled only once."""
+    copies = _unpickled.setdefault(function, {})
+    thread = threading.get_ident()
+    if thread not in copies:
+        copies[thread] = pickle.loads(function())
+    return copies[thread]
 
 
 def _opened(reply: tuple[str, bytes]) -> Any:
@@ -164,9 +211,9 @@ def _opened(reply: tuple[str, bytes]) -> Any:
     return pickle.loads(result)
 
 
-def _describe_worker(_: None) -> tuple[dict[str, Any], str | None]:
+def _describe_worker(with_octave: bool) -> tuple[dict[str, Any], str | None]:
     """Its provenance, and any advice. Apple's BLAS cannot be limited once it has been loaded."""
     advice = None
     if sys.platform == "darwin" and os.environ.get("VECLIB_MAXIMUM_THREADS") != "1":
         advice = "start the workers on macOS with VECLIB_MAXIMUM_THREADS=1, or times will be off"
-    return describe_machine(), advice
+    return describe_machine(with_octave), advice

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import IO, Any
@@ -35,9 +35,15 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve
 class Isolated:
     """A process that calls functions for this one. It starts when needed, and again if it ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_quiet: bool = False) -> None:
+        """What the functions print goes to stderr, or nowhere if `is_quiet`."""
+        self._stderr = subprocess.DEVNULL if is_quiet else None
         self._process: subprocess.Popen[bytes] | None = None
-        self.done: set[Hashable] = set()  # the caller's notes of what this process has been through
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the next call goes to the same process as the last one did."""
+        return self._process is not None
 
     def call(
         self, function: Callable[[], Any], timeout: float | None = None, grace: float = 0.0
@@ -54,12 +60,7 @@ class Isolated:
         """
         process = self._process or self._start()
         assert process.stdin
-        try:
-            request = cloudpickle.dumps(function, protocol=5)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
-            raise RunError(
-                f"the problem cannot be sent to the solver's process: {error}"
-            ) from error
+        request = pickled_call(function)
         with suppress(OSError):  # a process that has died shows in the reply
             process.stdin.write(request)
             process.stdin.flush()
@@ -70,13 +71,12 @@ class Isolated:
             self.close()
             raise RunError(f"the solver's process died, with exit code {process.returncode}")
         if isinstance(reply, Exception):
-            raise reply
+            raise type(reply)(str(reply))  # a copy, since `reply` would keep this frame alive
         return reply
 
     def close(self) -> None:
         if process := self._process:
             self._process = None
-            self.done.clear()
             kill_with_children(process.pid)
             process.wait()
             with suppress(OSError):
@@ -87,6 +87,7 @@ class Isolated:
             [sys.executable, "-c", _CHILD, str(os.getpid()), *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=self._stderr,
             env=os.environ | ONE_THREAD,
             start_new_session=True,  # so that its children can be ended as a group
         )
@@ -113,6 +114,14 @@ class Isolated:
                 deadline = min(max(deadline, time.monotonic() + 2 * _POLL_SECONDS), latest)
         self.close()
         raise TimeoutError
+
+
+def pickled_call(function: Callable[[], Any]) -> bytes:
+    """A function with its arguments, for another process. Raises RunError if it has no pickle."""
+    try:
+        return bytes(cloudpickle.dumps(function, protocol=5))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise RunError(f"the problem cannot be sent to the solver's process: {error}") from error
 
 
 def _cpu_seconds(pid: int) -> float:

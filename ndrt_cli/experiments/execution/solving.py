@@ -1,119 +1,179 @@
 """Where a sweep's solve runs: in the worker, or in a process that the worker keeps for it."""
 
-import threading
-from collections.abc import Hashable, Iterable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import partial
 
 import numpy as np
 
 from ndrt_cli.common.errors import InputError, RunError
+from ndrt_cli.core.result import StopReason
 from ndrt_cli.experiments.config.settings import AlgorithmConfig
-from ndrt_cli.experiments.execution import timed_solves
-from ndrt_cli.experiments.execution.isolation import Isolated
-from ndrt_cli.experiments.execution.timed_solves import Answer, SolveRequest
+from ndrt_cli.experiments.execution import our_solves, their_solves
+from ndrt_cli.experiments.execution.compiling import CompilingWatch, ProblemKind
+from ndrt_cli.experiments.execution.isolation import Isolated, pickled_call
+from ndrt_cli.experiments.execution.messages import Answer, SolveRequest
+from ndrt_cli.linalg.changes import matrix_of
+from ndrt_cli.solvers.function import flaw_of, without_dust
 from ndrt_cli.user_code.code import Code
-from ndrt_cli.user_code.octave import OctaveProgram
 
-_MOST_PROCESSES = 8  # that one worker keeps for isolated solvers
-_SECONDS_TO_COMPILE = 120.0  # that a first call may take beyond the timeout
-
-
-class _Kept(threading.local):
-    def __init__(self) -> None:
-        self.processes: dict[Hashable, Isolated] = {}
-        self.hopeless: set[Hashable] = set()  # the solvers whose first call has run out of time
-
-
-_kept = _Kept()
+_SECONDS_TO_COMPILE = 120.0  # that a very first call may take beyond the timeout
+# A later call may take so many times as long to compile as any has so far. It gets less where the
+# solver has run out of time before, since it is then more likely slow than compiling.
+_USUAL_MARGIN = 10.0
+_MARGIN_AFTER_A_TIMEOUT = 1.5
 
 
 class UnusableSolverError(Exception):
     """A worker cannot load a user's solver, so that none of its trials can run there."""
 
 
-def solve(
-    request: SolveRequest, timeout: float | None, code: Code | None, matrix_code: Code | None
-) -> Answer:
-    """Run one timed solve.
+class Solvers:
+    """One worker's solvers, with the processes that they need. Closing it ends those."""
 
-    Args:
-        request: The solver's name and options, and the problem.
-        timeout: The most seconds of wall time.
-        code: The solver's source, if it is a user's.
-        matrix_code: That of the function that drew A, if A is an operator and so needs it.
+    def __init__(self, programs: dict[str, Code], is_replay: bool) -> None:
+        """`programs` has the users' code by name. A replay needs no fair times, and no output."""
+        self._programs = programs
+        self._is_replay = is_replay
+        self._ours = {searches: Isolated() for searches in (False, True)}
+        self._theirs: dict[str, _UsersSolver] = {}
 
-    Raises:
-        RunError: If the solver fails.
-        TimeoutError: If it passes its timeout.
-    """
-    starts_threads = "time_limit" in request.options
-    if code is None and timeout is None and not starts_threads:
-        return timed_solves.solve_ours(request, whole_process=False)
-    if code is None:
-        searches = timed_solves.needs_the_compiler(request)
-        process = _process_for(searches)
-        process.call(partial(timed_solves.prepare_ours, searches))
-        work = partial(timed_solves.solve_ours, request, whole_process=True)
-    else:
-        is_octave = isinstance(code, OctaveProgram)
-        process = _process_for("octave" if is_octave else (code.name, code.sha256))
-        _load(process, code, matrix_code)
-        _warm_up(process, request, code, timeout)
-        work = partial(timed_solves.solve_theirs, request)
-    _load(process, code, matrix_code)  # again, if the first call has ended the process
-    answer: Answer = process.call(work, timeout)
-    return answer
+    def solve(self, algorithm: AlgorithmConfig, request: SolveRequest) -> Answer:
+        """Run one timed solve.
 
+        Raises:
+            RunError: If the solver fails.
+            TimeoutError: If it passes its timeout.
+        """
+        if algorithm.name in self._programs:
+            if algorithm.label not in self._theirs:
+                code = self._programs[algorithm.name]
+                self._theirs[algorithm.label] = _UsersSolver(algorithm, code, self._is_replay)
+            return _judged(self._theirs[algorithm.label].solve(request), request)
 
-def try_out(solvers: Iterable[tuple[AlgorithmConfig, Code]]) -> None:
-    """Refuse a function that does not import, or does not take the options that it is given."""
-    with closing(Isolated()) as process:
-        for algorithm, code in solvers:
-            process.call(partial(timed_solves.load, code))
-            process.call(partial(timed_solves.check_options, code.name, algorithm.options))
+        starts_threads = "time_limit" in request.options
+        if algorithm.timeout is None and not starts_threads:
+            return our_solves.solve_ours(request, whole_process=False)
+        searches = our_solves.needs_the_compiler(request)
+        process = self._ours[searches]
+        process.call(partial(our_solves.prepare_ours, searches))
+        work = partial(our_solves.solve_ours, request, whole_process=True)
+        return _answer_from(process, work, request.matrix_code, algorithm.timeout)
+
+    def close(self) -> None:
+        for process in self._ours.values():
+            process.close()
+        while self._theirs:
+            self._theirs.popitem()[1].process.close()
 
 
-def end_isolated_processes() -> None:
-    """Those that this thread has kept for its solvers."""
-    while _kept.processes:
-        _kept.processes.popitem()[1].close()
-    _kept.hopeless.clear()
+class _UsersSolver:
+    """A user's solver with its options, in a process that runs no other."""
 
+    def __init__(self, algorithm: AlgorithmConfig, code: Code, is_replay: bool) -> None:
+        self.process = Isolated(is_quiet=is_replay)
+        self._load = partial(their_solves.load_theirs, code, algorithm.options)
+        self._timeout = algorithm.timeout
+        self._is_replay = is_replay
+        self._watch = CompilingWatch()
+        self._longest_compiling: float | None = None  # in wall time; known only under a timeout
+        self._timed_out: set[ProblemKind] = set()
 
-def _process_for(key: Hashable) -> Isolated:
-    processes = _kept.processes
-    if key not in processes:
-        if len(processes) == _MOST_PROCESSES:
-            processes.pop(next(iter(processes))).close()
-        processes[key] = Isolated()
-    return processes[key]
+    def solve(self, request: SolveRequest) -> Answer:
+        """Solve, and do so a second time if the first may have been charged for compiling."""
+        if self._timeout and self._longest_compiling is None:
+            self._longest_compiling = self._time_to_compile(request)
+        self._start()
+        kind = ProblemKind((type(request.A).__name__, request.A.shape), request.k)
+        if not self._watch.is_new(kind):
+            answer, _ = self._call(request)
+            self._watch.record(kind, answer.seconds)
+            return answer
 
-
-def _load(process: Isolated, *codes: Code | None) -> None:
-    for code in filter(None, codes):
-        if (key := (code.name, code.sha256)) in process.done:
-            continue
+        margin = _MARGIN_AFTER_A_TIMEOUT if kind in self._timed_out else _USUAL_MARGIN
         try:
-            process.call(partial(timed_solves.load, code))
+            first, first_wall = self._call(request, grace=margin * (self._longest_compiling or 0))
+            is_late = self._timeout is not None and first_wall > self._timeout
+            is_suspect = not self._is_replay and self._watch.suspects(kind, first.seconds)
+            if not (is_late or is_suspect):
+                self._watch.record(kind, first.seconds)
+                return first
+            second, second_wall = self._call(request)
+        except TimeoutError:
+            self._timed_out.add(kind)
+            raise
+        self._watch.record(kind, second.seconds, first.seconds)
+        if self._longest_compiling is not None:
+            self._longest_compiling = max(self._longest_compiling, first_wall - second_wall)
+        return second
+
+    def _time_to_compile(self, request: SolveRequest) -> float:
+        """How much longer the first of two calls takes, on a problem too easy to need much time."""
+        first_column = request.A @ np.eye(request.A.shape[1], 1)[:, 0]
+        easy = request._replace(y=first_column, k=1)
+        self._start()
+        with suppress(TimeoutError):  # then it is slow whether it compiles or not
+            seconds = []
+            for grace in (_SECONDS_TO_COMPILE, 0.0):
+                began = time.monotonic()
+                with suppress(InputError, RunError):  # the trial itself will show any failure
+                    self._call(easy, grace)
+                seconds.append(time.monotonic() - began)
+                self._start()
+            return max(seconds[0] - seconds[1], 0.0)
+        return 0.0
+
+    def _start(self) -> None:
+        """Load the solver off the clock, if it has no process yet or has lost it."""
+        if self.process.is_running:
+            return
+        self._watch.note_restart()
+        try:
+            self.process.call(self._load)
         except (InputError, RunError) as error:
             raise UnusableSolverError(error) from error
-        process.done.add(key)
+
+    def _call(self, request: SolveRequest, grace: float = 0.0) -> tuple[Answer, float]:
+        """The answer, and the wall time that it took."""
+        began = time.monotonic()
+        work = partial(their_solves.solve_theirs, request)
+        answer = _answer_from(self.process, work, request.matrix_code, self._timeout, grace)
+        return answer, time.monotonic() - began
 
 
-def _warm_up(process: Isolated, request: SolveRequest, code: Code, timeout: float | None) -> None:
-    """Call the solver once off the clock, so that no trial is charged for compiling.
+def try_out(solvers: Iterable[tuple[AlgorithmConfig, Code]]) -> list[str]:
+    """Refuse a solver that cannot be loaded with its options. Return the doubts about the rest."""
+    doubts = []
+    with closing(Isolated()) as process:
+        for algorithm, code in solvers:
+            doubts += process.call(partial(their_solves.load_theirs, code, algorithm.options))
+    return list(dict.fromkeys(doubts))
 
-    Under a timeout it gets an easy problem, so that the time to compile is all that it needs.
-    """
-    key = (code.name, code.sha256, repr(request.options), type(request.A).__name__)
-    if key in process.done or key in _kept.hopeless:
-        return
-    if timeout is not None:
-        request = request._replace(y=request.A @ np.eye(request.A.shape[1], 1)[:, 0], k=1)
-    process.done.add(key)
-    try:
-        with suppress(InputError, RunError):  # the trial itself will show any failure
-            process.call(partial(timed_solves.solve_theirs, request), timeout, _SECONDS_TO_COMPILE)
-    except TimeoutError:
-        _kept.hopeless.add(key)
+
+def _judged(answer: Answer, request: SolveRequest) -> Answer:
+    """A user's answer without its rounding errors, and with any flaw as its stop reason."""
+    if not np.isfinite(answer.x).all():
+        return answer._replace(stop_reason=StopReason.DIVERGED.value)
+    with np.errstate(all="ignore"):
+        x = without_dust(answer.x, matrix_of(request.A, normalize=False).lengths, request.y)
+    flaw = flaw_of(x, request.k, request.is_signed)
+    return answer._replace(x=x, stop_reason=flaw or StopReason.COMPLETED.value)
+
+
+def _answer_from(
+    process: Isolated,
+    work: Callable[[], Answer],
+    matrix_code: Code | None,
+    timeout: float | None,
+    grace: float = 0.0,
+) -> Answer:
+    """Have the process do the work. An operator can be unpickled only among its own modules."""
+    if matrix_code:
+        try:
+            process.call(partial(their_solves.load_matrix, matrix_code))
+        except (InputError, RunError) as error:
+            raise UnusableSolverError(error) from error
+        work = partial(their_solves.among_modules_of, matrix_code, pickled_call(work))
+    answer: Answer = process.call(work, timeout, grace)
+    return answer

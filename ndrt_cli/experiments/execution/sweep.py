@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -14,16 +13,19 @@ from ndrt_cli.common.errors import InputError, PassingError, RunError
 from ndrt_cli.common.progress import progress_bar
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.experiments.analysis.adaptive import AdaptivePlan
+from ndrt_cli.experiments.config.problems import Problems
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.experiments.execution.backends import Backend, Local
 from ndrt_cli.experiments.execution.cluster import Cluster
+from ndrt_cli.experiments.execution.edits import check_edits
 from ndrt_cli.experiments.execution.solving import try_out
-from ndrt_cli.experiments.execution.trials import Task, draw_instance, run_task
+from ndrt_cli.experiments.execution.trials import Task, TrialRunner, solver_groups
 from ndrt_cli.experiments.storage.provenance import differences_in_timing
-from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey
-from ndrt_cli.experiments.storage.runs import Run, is_run
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, describe_missing_oracle
+from ndrt_cli.experiments.storage.runs import Run
 from ndrt_cli.experiments.storage.store import Store, holding, open_store
+from ndrt_cli.user_code.code import Host
 
 SAVED = "Finished trials are saved"
 RESUME = f"{SAVED}; run the same command to resume"
@@ -47,6 +49,7 @@ class Execution:
     jobs: int | None = None
     scheduler: str | None = None
     rerun: Collection[str] = ()
+    keep_trials: Collection[str] = ()
     shard: Shard | None = None
 
 
@@ -65,15 +68,26 @@ def run_sweep(config: Config, user_files: UserFiles, how: Execution) -> SweepRep
     name = "{}-{}-of-{}".format(config.name, *how.shard) if how.shard else config.name
     folder = how.out or Path("results", name)
     backend: Backend
-    backend = Local(config, how.jobs) if how.scheduler is None else Cluster(how.scheduler, how.say)
+    if how.scheduler is None:
+        backend = Local(config, how.jobs)
+    else:
+        user_files = user_files.packed_for_a_cluster()
+        backend = Cluster(config, how.scheduler, how.say)
     with closing(backend):
-        _check_users_code(config, user_files)
+        _check_users_code(config, user_files, how.warn)
         with holding(folder, how.warn):
             store = open_store(folder, config, how.rerun)
+            check_edits(store, user_files, backend, how.keep_trials, how.warn)
             for line in user_files.notes:
                 how.say(line)
             try:
-                new = _run_rounds(store, config.trials, user_files, backend, how)
+                new = 0
+                for labels in solver_groups(store.config):
+                    wanted = store.config.with_only(labels).model_copy(
+                        update={"trials": config.trials}
+                    )
+                    with closing(TrialRunner(store.config, user_files)) as runner:
+                        new += _run_rounds(store, wanted, runner, backend, how)
                 store.finish()
             except (OSError, PassingError) as error:
                 raise RunError(f"{error}. {RESUME}") from error
@@ -81,6 +95,8 @@ def run_sweep(config: Config, user_files: UserFiles, how: Execution) -> SweepRep
                 raise RunError(f"{error}. {SAVED}" if store.by_key else str(error)) from error
     for message in _oddities(store.rows):
         how.warn(message)
+    if new and (lacking := describe_missing_oracle(store.config, store.rows)):
+        how.warn(lacking)
     run = Run(store.config, store.provenance, store.rows, store.is_adaptive)
     return SweepReport(folder, run, new)
 
@@ -98,53 +114,60 @@ def describe_errors(report: SweepReport) -> str | None:
     )
 
 
-def _check_users_code(config: Config, user_files: UserFiles) -> None:
+def _check_users_code(config: Config, user_files: UserFiles, warn: Callable[[str], None]) -> None:
     """Refuse a matrix, signal, metric or solver that cannot work, before a folder is made."""
     own = user_files.programs
     users = {kind.label for kind in config.matrix if kind.name in own} | own.keys()
     firsts = {(point.matrix, point.signal): point for point in reversed(list(config.points()))}
     try:
-        for names, point in firsts.items():
-            if config.metrics or users.intersection(names):
-                x = draw_instance(config, user_files, point, 0).x
-                for metric in config.metrics or ():
-                    user_files.measure(metric, x / 2, x)
+        with Host() as host:
+            problems = Problems(config, user_files, host)
+            for names, point in firsts.items():
+                if config.metrics or users.intersection(names):
+                    x = problems.draw(point, 0).x
+                    for metric in config.metrics or ():
+                        problems.measure(metric, x / 2, x)
     except RunError as error:
         raise InputError(str(error)) from error
     solvers = {(each.name, *each.options): each for each in config.algorithm if each.name in own}
-    try_out((algorithm, own[algorithm.name]) for algorithm in solvers.values())
+    for doubt in try_out((algorithm, own[algorithm.name]) for algorithm in solvers.values()):
+        warn(doubt)
 
 
 def _run_rounds(
-    store: Store, trials: int, user_files: UserFiles, backend: Backend, how: Execution
+    store: Store, wanted: Config, runner: TrialRunner, backend: Backend, how: Execution
 ) -> int:
-    """Run all that is missing, and return the number of solves."""
+    """Run what the store lacks of the `wanted` solves, and return how many that was."""
     count = 0
-    for number, tasks in enumerate(_rounds_of_tasks(store, trials, how), start=1):
-        if number == 1:
-            stays_adaptive = store.is_adaptive and trials < store.config.trials
-            store.is_adaptive = how.is_adaptive or stays_adaptive
-            machines = backend.machines()
-            if differences := differences_in_timing(store.provenance + machines):
-                how.warn(
-                    f"this run's timings are mixed: they come from {' and '.join(differences)}"
-                )
-            store.start(machines)
+    for number, tasks in enumerate(_rounds_of_tasks(store, wanted, how), start=1):
+        if not store.has_started:
+            _start(store, wanted.trials, backend, how)
         solves = sum(len(task.labels) for task in tasks)
         done = count if how.is_adaptive else len(store.by_key)
+        stages = [f"round {number}"] if how.is_adaptive else []
+        if wanted.labels != store.config.labels:
+            last = store.config.labels.index(wanted.labels[-1]) + 1
+            stages.insert(0, f"up to solver {last} of {len(store.config.labels)}")
         with progress_bar(done + solves, "solves", done) as bar:
-            if how.is_adaptive:
-                bar.set_description(f"round {number}")
-            _run_tasks(tasks, store, user_files, backend, bar.update)
+            if stages:
+                bar.set_description(", ".join(stages))
+            _run_tasks(tasks, store, runner, backend, bar.update)
         count += solves
-    if not is_run(store.folder):  # a shard may have no trials
-        store.start([])
     return count
 
 
-def _rounds_of_tasks(store: Store, trials: int, how: Execution) -> Iterator[list[Task]]:
+def _start(store: Store, trials: int, backend: Backend, how: Execution) -> None:
+    """Record how the run is about to be continued, and on which machines."""
+    stays_adaptive = store.is_adaptive and trials < store.config.trials
+    store.is_adaptive = how.is_adaptive or stays_adaptive
+    machines = backend.machines()
+    if differences := differences_in_timing(store.provenance + machines):
+        how.warn(f"this run's timings are mixed: they come from {' and '.join(differences)}")
+    store.start(machines)
+
+
+def _rounds_of_tasks(store: Store, config: Config, how: Execution) -> Iterator[list[Task]]:
     """All that is missing at once, or else one round after another as the outcomes come in."""
-    config = store.config.model_copy(update={"trials": trials})
     if how.is_adaptive:
         plan = AdaptivePlan(config)
         while keys := plan.missing(store.by_key, store.is_done):
@@ -154,7 +177,7 @@ def _rounds_of_tasks(store: Store, trials: int, how: Execution) -> Iterator[list
     # The points move on by one with each trial, so that every shard gets easy and hard ones.
     problems = [
         (points[(place + trial) % len(points)], trial)
-        for trial, place in product(range(trials), range(len(points)))
+        for trial, place in product(range(config.trials), range(len(points)))
     ]
     if how.shard:
         problems = problems[how.shard.number - 1 :: how.shard.total]
@@ -182,13 +205,13 @@ def _tasks_for(keys: list[RowKey], config: Config) -> list[Task]:
 def _run_tasks(
     tasks: list[Task],
     store: Store,
-    user_files: UserFiles,
+    runner: TrialRunner,
     backend: Backend,
     advance: Callable[[int], object],
 ) -> None:
     """Store each task's rows as they arrive, and leave a current summary however it ends."""
     try:
-        with closing(backend.run(partial(run_task, store.config, user_files), tasks)) as finished:
+        with closing(backend.run(runner, tasks)) as finished:
             for rows in finished:
                 store.append(rows)
                 advance(len(rows))

@@ -1,6 +1,8 @@
 """One trial: draw its instance, run the algorithms on it, and report a row for each."""
 
 import math
+import weakref
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +10,20 @@ from scipy.sparse.linalg import LinearOperator
 
 from ndrt_cli.algorithms.fits.nnls import lawson_hanson
 from ndrt_cli.common.errors import InputError, RunError
-from ndrt_cli.experiments.config.instances import Instance, draw, solver_seed
-from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint, MatrixConfig
+from ndrt_cli.experiments.config.instances import Instance, solver_seed
+from ndrt_cli.experiments.config.problems import Problems
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
 from ndrt_cli.experiments.config.user_files import UserFiles
-from ndrt_cli.experiments.execution.solving import UnusableSolverError, solve
-from ndrt_cli.experiments.execution.timed_solves import Answer, SolveRequest
+from ndrt_cli.experiments.execution.messages import Answer, SolveRequest
+from ndrt_cli.experiments.execution.solving import Solvers, UnusableSolverError
 from ndrt_cli.experiments.execution.traces import trace_of
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, has_oracle
 from ndrt_cli.linalg.changes import matrix_of
 from ndrt_cli.linalg.vectors import relative_error
 from ndrt_cli.runtime.blas import one_blas_thread
+from ndrt_cli.user_code.code import Host
+
+_MOST_PROCESSES = 8  # that one worker keeps for the user's solvers
 
 
 class Task(NamedTuple):
@@ -28,93 +34,99 @@ class Task(NamedTuple):
     labels: tuple[str, ...]
 
 
-def run_task(config: Config, user_files: UserFiles, task: Task) -> list[Row]:
-    """Draw one trial's problem, and give a row for each of the task's solvers."""
-    with one_blas_thread():
-        instance = draw_instance(config, user_files, task.point, task.trial)
-        oracle = _oracle_error(instance, config.signed) if has_oracle(config) else math.nan
-        blank = Row("", task.point, task.trial, oracle_error=oracle)
-        algorithms = [algorithm for algorithm in config.algorithm if algorithm.label in task.labels]
-        return [_score(config, user_files, algorithm, instance, blank) for algorithm in algorithms]
+class TrialRunner:
+    """The function that a worker applies to each task. It owns the processes that this needs.
+
+    Each worker unpickles a copy, and the copy's processes end when the worker lets go of it. So
+    nothing is left over for a later sweep.
+    """
+
+    def __init__(self, config: Config, user_files: UserFiles, is_replay: bool = False) -> None:
+        self._config = config
+        self._arguments = config, user_files, is_replay
+        host = Host()
+        self._problems = Problems(config, user_files, host)
+        self._solvers = host.enter_context(closing(Solvers(user_files.programs, is_replay)))
+        self.close = weakref.finalize(self, host.close)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TrialRunner, self._arguments
+
+    def __call__(self, task: Task) -> list[Row]:
+        """Draw one trial's problem, and give a row for each of the task's solvers."""
+        config = self._config
+        with one_blas_thread(), self._problems.among_modules_of_matrix(task.point):
+            instance = self._problems.draw(task.point, task.trial)
+            oracle = _oracle_error(instance, config.signed) if has_oracle(config) else math.nan
+            blank = Row("", task.point, task.trial, oracle_error=oracle)
+            algorithms = [each for each in config.algorithm if each.label in task.labels]
+            return [self._score(algorithm, instance, blank) for algorithm in algorithms]
+
+    def _score(self, algorithm: AlgorithmConfig, instance: Instance, row: Row) -> Row:
+        """The blank row with this algorithm's outcome."""
+        row = row._replace(algorithm=algorithm.label)
+        point = row.point
+        is_operator = isinstance(instance.A, LinearOperator)
+        request = SolveRequest(
+            name=algorithm.name,
+            options=algorithm.options,
+            A=instance.A,
+            y=instance.y,
+            k=point.k,
+            seed=solver_seed(point.m, point.n, point.k, self._config.seed, row.trial),
+            is_signed=self._config.signed,
+            is_traced=self._config.trace,
+            matrix_code=self._problems.matrix_code(point) if is_operator else None,
+        )
+        try:
+            return self._with_outcome(row, instance, self._solvers.solve(algorithm, request))
+        except TimeoutError:
+            return row._replace(stop_reason=TIMEOUT, cpu_seconds=algorithm.timeout or math.nan)
+        except (InputError, RunError) as error:
+            return row._replace(error=str(error).removeprefix(f"{algorithm.name} raised "))
+        except UnusableSolverError as error:
+            raise RunError(f"a worker cannot load the solver: {error}") from error
+
+    def _with_outcome(self, row: Row, instance: Instance, answer: Answer) -> Row:
+        """The row with the answer's scores. One that is not finite fails, and has no metrics."""
+        config = self._config
+        if config.trace:
+            trace: dict[str, Any] = trace_of(answer.snapshots, *instance)
+            row = row._replace(**trace)
+        row = row._replace(
+            iterations=answer.iterations,
+            stop_reason=answer.stop_reason,
+            cpu_seconds=round(answer.seconds, 6),
+            metrics=dict.fromkeys(config.metric_columns, math.nan),
+        )
+        if not np.isfinite(answer.x).all():
+            return row
+        truth = instance.x
+        distance = relative_error(answer.x, truth)
+        if config.success == "support":
+            success = np.array_equal(answer.x != 0, truth != 0)
+        else:
+            success = distance <= config.success_tolerance
+        metrics = {
+            column: _rounded(self._problems.measure(name, answer.x, truth))
+            for column, name in config.metric_columns.items()
+        }
+        error = _rounded(distance)
+        return row._replace(success=int(success), relative_error=error, metrics=metrics)
 
 
-def draw_instance(config: Config, user_files: UserFiles, point: GridPoint, trial: int) -> Instance:
-    """The A, y and true x of one trial at one point of the grid."""
-    return draw(
-        point.m,
-        point.n,
-        point.k,
-        seed=config.seed,
-        trial=trial,
-        noise=point.noise,
-        support=config.support,
-        matrix=user_files.drawer(_matrix_at(config, point)),
-        signal=user_files.signal(point.signal, config.signed),
-        snr_db=point.snr_db,
-        signed=config.signed,
-    )
+def solver_groups(config: Config) -> list[list[str]]:
+    """The solvers' labels, in groups that are run one after the other.
 
-
-def _matrix_at(config: Config, point: GridPoint) -> MatrixConfig:
-    return next(kind for kind in config.matrix if kind.label == point.matrix)
-
-
-def _score(
-    config: Config, user_files: UserFiles, algorithm: AlgorithmConfig, instance: Instance, row: Row
-) -> Row:
-    """The blank row with this algorithm's outcome."""
-    row = row._replace(algorithm=algorithm.label)
-    point = row.point
-    request = SolveRequest(
-        name=algorithm.name,
-        options=algorithm.options,
-        A=instance.A,
-        y=instance.y,
-        k=point.k,
-        seed=solver_seed(point.m, point.n, point.k, config.seed, row.trial),
-        is_signed=config.signed,
-        is_traced=config.trace,
-    )
-    codes = user_files.programs
-    is_operator = isinstance(instance.A, LinearOperator)
-    matrix_code = codes[str(_matrix_at(config, point).name)] if is_operator else None
-    try:
-        answer = solve(request, algorithm.timeout, codes.get(algorithm.name), matrix_code)
-        return _with_outcome(row, config, user_files, instance, answer)
-    except TimeoutError:
-        return row._replace(stop_reason=TIMEOUT, cpu_seconds=algorithm.timeout or math.nan)
-    except (InputError, RunError) as error:
-        return row._replace(error=str(error).removeprefix(f"{algorithm.name} raised "))
-    except UnusableSolverError as error:
-        raise RunError(f"a worker cannot load the solver: {error}") from error
-
-
-def _with_outcome(
-    row: Row, config: Config, user_files: UserFiles, instance: Instance, answer: Answer
-) -> Row:
-    """An answer that is not finite fails, and has no metrics."""
-    if config.trace:
-        trace: dict[str, Any] = trace_of(answer.snapshots, *instance)
-        row = row._replace(**trace)
-    row = row._replace(
-        iterations=answer.iterations,
-        stop_reason=answer.stop_reason,
-        cpu_seconds=round(answer.seconds, 6),
-        metrics=dict.fromkeys(config.metric_columns, math.nan),
-    )
-    if not np.isfinite(answer.x).all():
-        return row
-    truth = instance.x
-    distance = relative_error(answer.x, truth)
-    if config.success == "support":
-        success = np.array_equal(answer.x != 0, truth != 0)
-    else:
-        success = distance <= config.success_tolerance
-    metrics = {
-        column: _rounded(user_files.measure(name, answer.x, truth))
-        for column, name in config.metric_columns.items()
-    }
-    return row._replace(success=int(success), relative_error=_rounded(distance), metrics=metrics)
+    Each of a user's solvers has a process on each worker, and the groups bound their number. Our
+    own solvers need none, and are in the first group.
+    """
+    theirs = [each.label for each in config.algorithm if each.sha256]
+    later = theirs[_MOST_PROCESSES:]
+    groups = [[label for label in config.labels if label not in later]]
+    for start in range(0, len(later), _MOST_PROCESSES):
+        groups.append(later[start : start + _MOST_PROCESSES])
+    return groups
 
 
 def _oracle_error(instance: Instance, is_signed: bool) -> float:

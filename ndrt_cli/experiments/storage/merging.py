@@ -1,50 +1,61 @@
 """Join shards, or runs of different parts of one grid, into one run."""
 
-from collections.abc import Callable
-from itertools import product
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from ndrt_cli.common.errors import InputError
-from ndrt_cli.experiments.config.changes import FIXED, LISTS
-from ndrt_cli.experiments.config.resolving import with_defaults
+from ndrt_cli.common.errors import InputError, some
+from ndrt_cli.experiments.config.identity import GRID, Identity, earlier_labels, identity_of
 from ndrt_cli.experiments.config.settings import Config
-from ndrt_cli.experiments.storage.provenance import differences_in_timing
-from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey
-from ndrt_cli.experiments.storage.runs import Run, is_run, read_run
-from ndrt_cli.experiments.storage.store import Store, holding, is_whole, open_store
+from ndrt_cli.experiments.storage.provenance import differences_in_timing, versions_in
+from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, describe_missing_oracle
+from ndrt_cli.experiments.storage.runs import Run, find_runs, is_run, read_run, runs_below
+from ndrt_cli.experiments.storage.store import Store, holding, is_whole, require_no_stray_files
+
+
+def parts_in(folders: list[Path], out: Path, warn: Callable[[str], None]) -> list[Path]:
+    """The runs that these folders are, or hold."""
+    parts = []
+    for folder in folders:
+        parts += find_runs(folder)
+        below = runs_below(folder) if is_run(folder) else []
+        if folder.resolve() == out.resolve():  # an earlier merge has made it a run too
+            parts += below
+        elif passed_over := [str(run) for run in below if run not in (*folders, out)]:
+            warn(f"{folder} is a run itself, so {some(passed_over, 4)} in it are not merged")
+    return list({part.resolve(): part for part in parts}.values())
 
 
 def merge(folders: list[Path], out: Path, warn: Callable[[str], None]) -> Run:
     """Write the union of these runs to `out`. A run that is there already is one of the parts."""
-    merged = _joined({folder: read_run(folder) for folder in folders}, out)  # refuses early
+    parts = {folder: read_run(folder) for folder in folders}
+    merged = _joined(parts, out)  # which refuses before any folder is made
     with holding(out, warn):
+        stored = None
         if is_run(out):
-            merged = _joined({out: read_run(out), Path("the others"): merged}, out)
+            stored = read_run(out)
+            others = {folder: run for folder, run in parts.items() if not folder.samefile(out)}
+            merged = _joined({out: stored} | others, out)
         else:
-            open_store(out, merged.config, ())  # which refuses to write over other files
-        store = Store(out, merged)
+            require_no_stray_files(out)
+        store = Store(out, merged, stored)
         store.start([], keeps_errors=True)
         store.finish()
+
     if differences := differences_in_timing(merged.provenance):
         warn(f"the timings are mixed: they come from {' and '.join(differences)}")
-    if len(versions := sorted({str(each.get("version")) for each in merged.provenance})) > 1:
+    if len(versions := versions_in(merged.provenance)) > 1:
         warn(f"the trials come from versions {' and '.join(versions)} of ndrt")
+    if lacking := describe_missing_oracle(merged.config, merged.rows):
+        warn(lacking)
     return merged
-
-
-def missing_solves(run: Run) -> list[RowKey]:
-    """Those that the run's config asks for, and that it lacks or has with an error."""
-    config = run.config
-    whole = {row.key for row in run.rows if is_whole(row, config)}
-    labels = [algorithm.label for algorithm in config.algorithm]
-    return [
-        key for key in product(labels, config.points(), range(config.trials)) if key not in whole
-    ]
 
 
 def _joined(runs: dict[Path, Run], out: Path) -> Run:
     """One run with each solve once. Of two rows for a solve, the more complete one is kept."""
+    runs = _with_common_labels(runs)
     config = _joined_config({folder: run.config for folder, run in runs.items()}, out)
     rows: dict[RowKey, tuple[Row, Path]] = {}
     provenance: list[dict[str, Any]] = []
@@ -63,32 +74,39 @@ def _joined(runs: dict[Path, Run], out: Path) -> Run:
     return Run(config, provenance, [row for row, _ in rows.values()], is_adaptive)
 
 
+def _with_common_labels(runs: dict[Path, Run]) -> dict[Path, Run]:
+    """The runs, with each solver under the label that the first of them gives it."""
+    relabelled: dict[Path, Run] = {}
+    for folder, run in runs.items():
+        for earlier in relabelled.values():
+            run = run.relabelled(earlier_labels(earlier.config, run.config))
+        relabelled[folder] = run
+    return relabelled
+
+
 def _has_outcome(row: Row) -> bool:
     return not row.error and row.stop_reason != TIMEOUT
 
 
-def _merit(row: Row, config: Config) -> tuple[bool, bool]:
-    return _has_outcome(row), is_whole(row, config)
+def _merit(row: Row, config: Config) -> tuple[bool, bool, bool]:
+    return _has_outcome(row), is_whole(row, config), not math.isnan(row.oracle_error)
 
 
 def _joined_config(configs: dict[Path, Config], out: Path) -> Config:
     """The smallest config that holds them all. Whatever two both name must be the same in both."""
-    seen: dict[str, tuple[Any, Path]] = {}
-    for folder, config in configs.items():
-        for what, value in _meanings(config).items():
-            earlier, home = seen.setdefault(what, (value, folder))
-            if value != earlier:
-                values = f": {earlier!r} and {value!r}" if what in FIXED else ""
-                raise InputError(f"{home} and {folder} disagree on {what}{values}")
+    identities = {folder: identity_of(config) for folder, config in configs.items()}
+    for one, other in combinations(identities, 2):
+        if found := list(_disagreements(identities[one], identities[other])):
+            raise InputError(f"{one} and {other} disagree on {found[0]}")
 
     def union(key: str) -> list[Any]:
         values = (value for config in configs.values() for value in getattr(config, key) or ())
         return list({getattr(value, "label", value): value for value in values}.values())
 
     first, *others = configs.values()
-    joined: dict[str, Any] = {key: sorted(union(key)) or None for key in LISTS}
+    joined: dict[str, Any] = {key: sorted(union(key)) or None for key in (*GRID, "rounded_edits")}
     joined |= {key: union(key) or None for key in ("signal", "matrix", "algorithm", "metrics")}
-    for key in ("signal_sha256", "metric_sha256"):
+    for key in ("signal_sha256", "metric_sha256", "file_sha256"):
         hashes = (pair for each in configs.values() for pair in (getattr(each, key) or {}).items())
         joined[key] = dict(hashes) or None
     joined["trials"] = max(config.trials for config in configs.values())
@@ -98,16 +116,14 @@ def _joined_config(configs: dict[Path, Config], out: Path) -> Config:
     return first.model_copy(update=joined)
 
 
-def _meanings(config: Config) -> dict[str, Any]:
-    """All that a config fixes, by the words in which a refusal would name it."""
-    meanings = {key: getattr(config, key) for key in FIXED}
-    meanings["whether k or k_over_m is given"] = bool(config.k)
-    meanings["whether noise or snr_db is given"] = bool(config.snr_db)
-    meanings |= {f"the matrix {kind.label}": kind for kind in config.matrix}
-    for algorithm in config.algorithm:
-        meanings[f"the options or the source of {algorithm.label}"] = with_defaults(algorithm)
-    for column, name in config.metric_columns.items():
-        meanings[f"the metric {column}"] = name, (config.metric_sha256 or {})[name]
-    return meanings | {
-        f"the source of {name}": v for name, v in (config.signal_sha256 or {}).items()
-    }
+def _disagreements(one: Identity, other: Identity) -> Iterator[str]:
+    """Name each thing that two runs both fix, and in different ways."""
+    for key, value in one.protocol.items():
+        if value != other.protocol[key]:
+            yield f"{key}: {value!r} and {other.protocol[key]!r}"
+    for key, values in one.grid.items():
+        if bool(values) != bool(other.grid[key]):
+            yield f"whether {key} is given"
+    for part in one.parts.values():
+        if part.key in other.parts and not part.equals(other.parts[part.key]):
+            yield f"the options or the source of {part.label}"

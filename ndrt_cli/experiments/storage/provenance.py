@@ -5,22 +5,26 @@ import platform
 import subprocess
 from contextlib import suppress
 from importlib import metadata
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_info
 
 import ndrt_cli
+from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.runtime.clocks import measures_wall_time
+from ndrt_cli.user_code.code import names_octave_code
+from ndrt_cli.user_code.octave.session import describe_octave
 
 FORMER_TIMING_RULE = "a whole call of recover"  # for our algorithms, in formats 1 and 2
 
 
-def describe_machine() -> dict[str, Any]:
+def describe_machine(with_octave: bool = False) -> dict[str, Any]:
     """An entry of a run's `provenance`, for this process."""
     fields = ("internal_api", "version", "architecture")
     blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return {
+    machine = {
         "version": ndrt_cli.__version__,
         "commit": _commit(),
         "libraries": {"python": platform.python_version()}
@@ -29,6 +33,44 @@ def describe_machine() -> dict[str, Any]:
         "cpu": cpu_name(),
         "timing": "the solve alone, in wall time" if measures_wall_time() else "the solve alone",
     }
+    if with_octave:
+        return machine | {"octave": describe_octave()}
+    return machine
+
+
+def uses_octave(config: Config) -> bool:
+    return any(names_octave_code(algorithm.name) for algorithm in config.algorithm)
+
+
+def octave_in(provenance: list[dict[str, Any]]) -> str:
+    """Name the Octave of these set-ups, with its BLAS, as far as they have recorded it."""
+    for machine in provenance:
+        if "octave" in machine:
+            blas = machine["octave"]["blas"].partition(" (")[0]  # without its settings
+            return f"Octave {machine['octave']['version']} with {blas}"
+    return "Octave"
+
+
+def versions_in(provenance: list[dict[str, Any]]) -> list[str]:
+    """The versions of ndrt that these set-ups had."""
+    return sorted({str(machine.get("version")) for machine in provenance})
+
+
+def difference_in_arithmetic(provenance: list[dict[str, Any]]) -> str | None:
+    """Name something in which these set-ups differ, if that may change how a result is rounded."""
+    for one, other in combinations(provenance, 2):
+        if one.get("cpu") != other.get("cpu"):
+            return "another CPU"
+        # The lists hold the libraries that happened to be loaded, so one may be part of the other.
+        smaller, larger = sorted((set(each.get("blas", ())) for each in (one, other)), key=len)
+        if not smaller <= larger:
+            return "another BLAS"
+        for name in ("numpy", "scipy"):
+            if one.get("libraries", {}).get(name) != other.get("libraries", {}).get(name):
+                return f"another version of {name}"
+        if "octave" in one and "octave" in other and one["octave"] != other["octave"]:
+            return "another Octave"
+    return None
 
 
 def differences_in_timing(provenance: list[dict[str, Any]]) -> list[str]:

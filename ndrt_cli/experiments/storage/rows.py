@@ -58,6 +58,17 @@ def has_oracle(config: Config) -> bool:
     return bool({"noise", "snr_db"} & set(config.further_axes))
 
 
+def describe_missing_oracle(config: Config, rows: Iterable[Row]) -> str | None:
+    """A warning of the rows that lack `oracle_error` although their run has that column."""
+    count = sum(math.isnan(row.oracle_error) for row in rows)
+    if not (count and has_oracle(config)):
+        return None
+    return (
+        f"{count:,} solves have no oracle_error, since they come from a run with a single level "
+        "of noise. The figure of the error then lacks the fit on the true support"
+    )
+
+
 def columns_of(config: Config) -> list[str]:
     columns = [*_COLUMNS, *config.further_axes]
     if has_oracle(config):

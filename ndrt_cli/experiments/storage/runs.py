@@ -1,6 +1,7 @@
 """The format of a run's folder, and reading one."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from ndrt_cli.common.errors import InputError
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage.rows import Row, read_rows
 
-FORMAT_VERSION = 4  # each earlier format is a part of it, but for what `read_rows` converts
+FORMAT_VERSION = 5  # each earlier format is a part of it, but for what `read_rows` converts
 RECORD, TRIALS, SUMMARY = "run.json", "trials.csv", "summary.csv"
 
 
@@ -22,6 +23,13 @@ class Run(NamedTuple):
     rows: list[Row]
     is_adaptive: bool = False  # then it is meant to lack some trials
 
+    def relabelled(self, labels: Mapping[str, str]) -> "Run":
+        """This run with new labels for some of its solvers, given by their present ones."""
+        rows = [
+            row._replace(algorithm=labels.get(row.algorithm, row.algorithm)) for row in self.rows
+        ]
+        return self._replace(config=self.config.relabelled(labels), rows=rows)
+
 
 def is_run(folder: Path) -> bool:
     """Whether a sweep has written its record in this folder."""
@@ -30,7 +38,12 @@ def is_run(folder: Path) -> bool:
 
 def runs_in(folder: Path) -> list[Path]:
     """The folder if it is a run, or else the runs directly in it."""
-    return [folder] if is_run(folder) else sorted(filter(is_run, folder.glob("*/")))
+    return [folder] if is_run(folder) else runs_below(folder)
+
+
+def runs_below(folder: Path) -> list[Path]:
+    """The folder's subfolders that are runs."""
+    return sorted(filter(is_run, folder.glob("*/")))
 
 
 def find_runs(folder: Path) -> list[Path]:

@@ -11,7 +11,8 @@ from filelock import FileLock, Timeout
 
 from ndrt_cli.common.atomic import prepare_folder, write_text
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.experiments.config.changes import conflicts, variants_of, with_stored_labels
+from ndrt_cli.experiments.config.changes import conflicts
+from ndrt_cli.experiments.config.identity import earlier_labels, identity_of, variants_of
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage import runs
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, format_rows
@@ -21,8 +22,11 @@ from ndrt_cli.experiments.storage.summary import format_summary
 class Store:
     """A run that is open for writing. An earlier row with an error counts as still to do."""
 
-    def __init__(self, folder: Path, run: runs.Run) -> None:
+    def __init__(self, folder: Path, run: runs.Run, stored: runs.Run | None) -> None:
+        """`run` is what the folder is to hold, and `stored` what it holds now, if anything."""
         self.folder = folder
+        self.stored = stored
+        self.has_started = False
         self.config = run.config
         self.provenance = run.provenance
         self.is_adaptive = run.is_adaptive
@@ -46,11 +50,16 @@ class Store:
                 self.provenance.append(machine)
         if not keeps_errors:
             self.by_key = {key: row for key, row in self.by_key.items() if not row.error}
-        if runs.is_run(self.folder):  # rows first: they suit the old record as well as the new
-            self._rewrite_rows()
+
+        # Whichever write is the last before a crash, the rows on the disk suit the record there.
+        common: list[Row] = []
+        if self.stored:
+            common = [row for row in self.stored.rows if row.key in self.by_key]
+            self._write_rows(common)
         self._write_record()
-        if not (self.folder / runs.TRIALS).exists():
-            self._rewrite_rows()
+        if not self.stored or len(common) < len(self.by_key):
+            self._write_rows(self.rows)
+        self.has_started = True
 
     def append(self, rows: list[Row]) -> None:
         """Add rows, which are on the disk when this returns."""
@@ -63,17 +72,27 @@ class Store:
 
     def finish(self) -> None:
         """Put the rows in an order that does not depend on the workers, and summarise them."""
-        self._rewrite_rows()
+        if not self.has_started and self._is_record_outdated():
+            self.start([], keeps_errors=True)
+        self._write_rows(self.rows)
         write_text(self.folder / runs.SUMMARY, format_summary(self.config, self.rows))
+
+    def _is_record_outdated(self) -> bool:
+        """Whether run.json must change although no trial has run, as after an accepted edit."""
+        if self.stored is None:  # a shard may have no trials
+            return True
+        old = self.stored.config
+        is_same = identity_of(old) == identity_of(self.config)
+        return not is_same or old.rounded_edits != self.config.rounded_edits
 
     def _write_record(self) -> None:
         record = runs.format_record(self.config, self.provenance, self.is_adaptive)
         write_text(self.folder / runs.RECORD, record)
 
-    def _rewrite_rows(self) -> None:
+    def _write_rows(self, rows: list[Row]) -> None:
         rank = {algorithm.label: i for i, algorithm in enumerate(self.config.algorithm)}
         place = {point: i for i, point in enumerate(self.config.points())}
-        rows = sorted(self.rows, key=lambda row: (place[row.point], row.trial, rank[row.algorithm]))
+        rows = sorted(rows, key=lambda row: (place[row.point], row.trial, rank[row.algorithm]))
         write_text(self.folder / runs.TRIALS, format_rows(self.config, rows, with_header=True))
 
 
@@ -104,39 +123,48 @@ def is_whole(row: Row, config: Config) -> bool:
 
 def open_store(folder: Path, config: Config, rerun: Collection[str]) -> Store:
     """The run in a folder that is held, or a new one, to be continued under this config."""
-    run = _resume(folder, config, rerun) if runs.is_run(folder) else _begin(folder, config)
-    return Store(folder, run)
+    if not runs.is_run(folder):
+        require_no_stray_files(folder)
+        return Store(folder, runs.Run(config, [], []), stored=None)
+    stored = runs.read_run(folder)
+    return Store(folder, _continued(folder, stored, config, rerun), stored)
 
 
-def _begin(folder: Path, config: Config) -> runs.Run:
+def require_no_stray_files(folder: Path) -> None:
+    """Refuse to start a run in a folder where it would replace files that are not a run's."""
     for name in (runs.TRIALS, runs.SUMMARY):
         if (folder / name).exists():
             raise InputError(f"{folder} holds a {name} but no {runs.RECORD}; choose another --out")
-    return runs.Run(config, [], [])
 
 
-def _resume(folder: Path, config: Config, rerun: Collection[str]) -> runs.Run:
-    """The stored run under the new config, without the rows of the algorithms to `rerun`."""
-    run = runs.read_run(folder)
-    config = with_stored_labels(run.config, config)
-    labels = [algorithm.label for algorithm in config.algorithm]
+def _continued(folder: Path, run: runs.Run, config: Config, rerun: Collection[str]) -> runs.Run:
+    """The stored run under the new config, without the rows of the solvers to `rerun`."""
+    config = config.relabelled(earlier_labels(run.config, config))
+    algorithms = [*run.config.algorithm, *config.algorithm]
+    labels = list(dict.fromkeys(algorithm.label for algorithm in algorithms))
     replaced: set[str] = set()
     for name in rerun:
         if name in config.metric_columns:
-            replaced |= {name, *labels}
-        elif not variants_of(name, config.algorithm):
+            replaced |= {name, *config.labels}
+        elif not variants_of(name, algorithms):
             raise InputError(unknown("label for --rerun", name, labels))
-        replaced |= variants_of(name, [*run.config.algorithm, *config.algorithm])
+        replaced |= variants_of(name, algorithms)
     rows = [row for row in run.rows if row.algorithm not in replaced]
-    afresh = replaced | set(labels) - {row.algorithm for row in rows if not row.error}
+
+    # A solver that has only ever failed has nothing to lose, and may change or go.
+    failed = set(labels) - {row.algorithm for row in rows if not row.error}
+    afresh = replaced | failed
     if changes := list(conflicts(run.config, config, afresh)):
         raise InputError(
             f"{folder} was made by a different config: {'; '.join(changes)}. "
             "Choose another --out; a run can only gain solvers, grid points and trials"
         )
+    rows = [row for row in rows if row.algorithm in config.labels]
+    rounded_edits = [label for label in run.config.rounded_edits or () if label not in afresh]
     grown = {
         "trials": max(config.trials, run.config.trials),
         "trace": config.trace or run.config.trace,
+        "rounded_edits": rounded_edits or None,
     }
-    provenance = run.provenance if rows else []
+    provenance = list(run.provenance) if rows else []
     return runs.Run(config.model_copy(update=grown), provenance, rows, run.is_adaptive)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ndrt_cli.experiments.storage.rows import parse_trace
 from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.report.runs.lines import legend_name, with_looks
-from ndrt_cli.report.runs.study import Place, Study, at, describe
+from ndrt_cli.report.runs.study import Place, Study, at, describe, shown_label
 from ndrt_cli.report.style import (
     Drawing,
     Frame,
@@ -28,8 +28,22 @@ _POINTS = 150
 _ERRORS = (1e-16, 1e3)  # those outside are drawn at these ends
 
 
+def solvers_with_iterates(study: Study) -> set[str]:
+    """The labels of the solvers whose traces hold iterates, and not only a start and an answer."""
+    traced = study.trials[study.trials.trace_iterations != ""]
+    labels = set()
+    for label, trials in traced.groupby("algorithm"):
+        takes_one_step = (trials.iterations == 1).all()
+        if takes_one_step or (trials.trace_iterations != "0 1").any():
+            labels.add(label)
+    return labels
+
+
 def draw_convergence(study: Study) -> Iterator[Drawing]:
     caveats = [*study.caveats, *study.caveats_on_time, "bands hold the middle half of the trials"]
+    shown = solvers_with_iterates(study)
+    if left_off := [shown_label(each) for each in study.algorithms if each.label not in shown]:
+        caveats.append(f"left off for lack of iterates: {', '.join(left_off)}")
     frame = Frame(study.setting, caveats, study.view.width)
     for items in pages([*product(_places(study), _ACROSS)]):
         with new_drawing(len(items), frame, columns=2) as drawing:
@@ -37,7 +51,7 @@ def draw_convergence(study: Study) -> Iterator[Drawing]:
                 for algorithm, look in with_looks(study):
                     trials = at(study.trials, place | {"algorithm": algorithm.label})
                     trials = trials[trials.trace_iterations != ""]
-                    if len(trials):
+                    if len(trials) and algorithm.label in shown:
                         drawing.legend[algorithm.label] = (
                             _plot(axes, trials, across, look),
                             legend_name(study, algorithm),
@@ -53,6 +67,7 @@ def draw_convergence(study: Study) -> Iterator[Drawing]:
 def _places(study: Study) -> list[Place]:
     """A few values of the main axis, among those at which the most algorithms have traces."""
     traced = study.trials[study.trials.trace_iterations != ""]
+    traced = traced[traced.algorithm.isin(solvers_with_iterates(study))]
     algorithms = traced.groupby(study.along).algorithm.nunique()
     values = algorithms.index[algorithms == algorithms.max()].tolist()
     picks = np.linspace(0, len(values) - 1, min(len(values), _MOST_VALUES)).round().astype(int)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ndrt_cli.report.runs.comparison import compared_thresholds, draw_comparison
-from ndrt_cli.report.runs.convergence import draw_convergence
+from ndrt_cli.report.runs.convergence import draw_convergence, solvers_with_iterates
 from ndrt_cli.report.runs.lines import (
     CPU_TIME,
     ERROR,
@@ -80,12 +80,13 @@ def charts_of(study: Study) -> dict[str, Chart]:
             "How hard a problem one algorithm solves under each pair of values of two options.",
             partial(draw_parameters, study),
         )
-    if any(run.config.trace for run in study.runs):
+    if solvers_with_iterates(study):
         charts["convergence"] = Chart(
             "Convergence",
             "The median relative error during a solve, against iterations and against CPU time.",
             partial(draw_convergence, study),
         )
+    if any(run.config.trace for run in study.runs):
         charts["iterations"] = Chart(
             "Iterations",
             "The mean number of iterations that the successes took.",

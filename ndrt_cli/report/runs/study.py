@@ -11,13 +11,14 @@ import pandas as pd
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.experiments.analysis.adaptive import AdaptivePlan
 from ndrt_cli.experiments.config.axes import AXES
-from ndrt_cli.experiments.config.changes import variants_of
+from ndrt_cli.experiments.config.identity import variants_of
 from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
-from ndrt_cli.experiments.storage.provenance import differences_in_timing
+from ndrt_cli.experiments.storage.provenance import differences_in_timing, octave_in
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row
 from ndrt_cli.experiments.storage.runs import Run
 from ndrt_cli.experiments.storage.summary import SummaryRow, summarize
 from ndrt_cli.report.runs.transitions import Transition
+from ndrt_cli.user_code.code import names_octave_code
 
 _IN_CAPITALS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp", "nnls", "niht", "nnols")
 _NAMES = {name: name.upper() for name in _IN_CAPITALS} | {"cosamp": "CoSaMP"}
@@ -182,6 +183,9 @@ class Study:
         ]
         if any("wall" in machine.get("timing", "") for machine in provenance):
             caveats.append("some or all are wall times")
+        in_octave = [names_octave_code(each.name) for each in self.algorithms]
+        if any(in_octave) and not all(in_octave):
+            caveats.append(f"times mix languages: Python and {octave_in(provenance)}")
         if self.config.signed and not all(each.sha256 for each in self.algorithms):
             caveats.append("ndrt's own solvers work on [A, −A], with twice the columns")
         return caveats
@@ -258,9 +262,8 @@ def _with_only(runs: list[Run], only: Sequence[str]) -> list[Run]:
             wanted |= labels
     kept = []
     for run in runs:
-        chosen = [each for each in run.config.algorithm if each.label in wanted]
-        if chosen:
-            config = run.config.model_copy(update={"algorithm": chosen})
+        config = run.config.with_only(wanted)
+        if config.algorithm:
             rows = [row for row in run.rows if row.algorithm in wanted]
             kept.append(run._replace(config=config, rows=rows))
     return kept
@@ -272,10 +275,4 @@ def _with_distinct_labels(runs: list[Run]) -> Iterator[Run]:
     names = [run.config.name for run in runs]
     for number, run in enumerate(runs, start=1):
         name = run.config.name if names.count(run.config.name) == 1 else f"run {number}"
-        new = {label: label if n == 1 else f"{label} ({name})" for label, n in counts.items()}
-        algorithms = [
-            each.model_copy(update={"label": new[each.label]}) for each in run.config.algorithm
-        ]
-        rows = [row._replace(algorithm=new[row.algorithm]) for row in run.rows]
-        config = run.config.model_copy(update={"algorithm": algorithms})
-        yield run._replace(config=config, rows=rows)
+        yield run.relabelled({label: f"{label} ({name})" for label, n in counts.items() if n > 1})

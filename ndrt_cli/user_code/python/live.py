@@ -5,20 +5,17 @@ import hashlib
 import io
 import pickle
 import sys
-import sysconfig
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
-
 from ndrt_cli.common.errors import InputError
+from ndrt_cli.user_code.python.imports import Importer, is_in_a_library
+from ndrt_cli.user_code.python.pickling import Cached, pickled
 
 LIVE = "python:"  # the start of such a function's name in a config
-
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 @dataclass(frozen=True)
@@ -29,36 +26,34 @@ class LiveFunction:
     sha256: str
     pickled: bytes
 
+    folder = None  # it has no files
+
     @classmethod
     def of(cls, name: str, function: Callable[..., Any]) -> "LiveFunction":
         try:
             fingerprint = _Fingerprint(function)
-            return cls(name, fingerprint.sha256, _pickled(function, fingerprint.own_modules))
+            return cls(name, fingerprint.sha256, pickled(function, fingerprint.own_modules))
         except (pickle.PicklingError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{name} cannot be sent to a worker: {error}") from error
 
-    def load(self, for_children: bool = True) -> Callable[..., Any]:
+    @property
+    def file_sha256(self) -> dict[str, str]:
+        return {}
+
+    def load(self, importer: Importer) -> Callable[..., Any]:
+        """Unpickle the function. Any modules of the user's that this imports go to the importer."""
         try:
-            return pickle.loads(self.pickled)  # type: ignore[no-any-return]
+            with importer.installed():
+                return pickle.loads(self.pickled)  # type: ignore[no-any-return]
         except Exception as error:
             raise InputError(f"{self.name} fails on import: {error}") from error
 
 
-def _pickled(function: Callable[..., Any], modules: set[ModuleType]) -> bytes:
-    """With the code of the user's own modules, which a worker may lack or find edited."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    added = [module for module in modules if module.__name__ not in registered]
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(function)  # type: ignore[no-any-return]
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 class _Fingerprint(pickle.Pickler):
-    """A hash of what a function computes. Unlike its pickle, it leaves out where it was typed."""
+    """A hash of what a function computes. Unlike its pickle, it leaves out where it was typed.
+
+    It misses some edits, such as that of a base class. A sweep finds those by replaying trials.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         stream = io.BytesIO()
@@ -77,6 +72,10 @@ class _Fingerprint(pickle.Pickler):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if _is_compiled(value):
             return [value.py_func]
+        if isinstance(value, Cached) and value.__module__ == "__main__":
+            return [value.__wrapped__]
+        if isinstance(value, ContextVar):  # as behind np.errstate, and it has no pickle
+            return [value.name]
         if not isinstance(value, FunctionType | type | ModuleType):
             return None
         name = value.__name__ if isinstance(value, ModuleType) else value.__module__
@@ -98,9 +97,7 @@ class _Fingerprint(pickle.Pickler):
         if module is None or name == "__main__":
             return False
         file = getattr(module, "__file__", None)
-        if file is None or str(name).startswith("ndrt_cli") or file.startswith(_LIBRARIES):
-            return True
-        if "site-packages" in Path(file).parts:
+        if file is None or is_in_a_library(file):
             return True
         self.own_modules.add(module)
         return False

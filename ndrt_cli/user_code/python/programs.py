@@ -8,26 +8,25 @@ import ast
 import hashlib
 import inspect
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from importlib import import_module
-from importlib.abc import SourceLoader
-from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import find_spec, spec_from_loader
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ndrt_cli.common.errors import InputError, unknown
-from ndrt_cli.common.escaping import for_terminal
+from ndrt_cli.user_code.python.imports import (
+    Importer,
+    SourceFile,
+    describe_exception,
+    is_in_a_library,
+)
 
 _MADE_UP = "ndrt_user_"  # before a file's name; stored hashes depend on where this sorts
-
-
-class SourceFile(NamedTuple):
-    path: str
-    text: bytes
+_OURS = ("ndrt_cli", "numpy", "scipy")  # already running here, and recorded by their versions
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Program:
     """The source of a user's function, with that of the modules beside it that it imports."""
 
     name: str  # as the user gave it
+    folder: Path  # from which its modules are imported
     module: str
     sources: dict[str, SourceFile]  # by the name of their module
 
@@ -49,7 +49,7 @@ class Program:
             if not path.is_file():
                 raise InputError(f"{name}: there is no file {path}")
             module = _MADE_UP + "".join(c if c.isalnum() else "_" for c in path.stem)
-            return cls(name, module, _gather({module: path}, path.parent))
+            return cls(name, path.resolve().parent, module, _gather({module: path}, path.parent))
         if not all(part.isidentifier() for part in place.split(".")):
             raise InputError(f"{name}: {place!r} is neither a .py file nor the name of a module")
         top = place.partition(".")[0]
@@ -61,28 +61,38 @@ class Program:
         files = (
             {} if top in sys.modules and not is_local and top in _OURS else _files_of(place, root)
         )
-        return cls(name, place, _gather(files, root, within=None if is_local else top))
+        sources = _gather(files, root, within=None if is_local else top)
+        return cls(name, root.resolve(), place, sources)
 
     @cached_property
     def sha256(self) -> str:
         texts = (source.text for _, source in sorted(self.sources.items()))
         return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
-    def load(self, for_children: bool = True) -> Callable[..., Any]:
-        """Run the source, and return the function.
+    @cached_property
+    def file_sha256(self) -> dict[str, str]:
+        """A hash of each source file, by its path from the function's folder."""
+        hashes = {}
+        for module, source in self.sources.items():
+            path = Path(source.path)
+            depth = module.count(".") + 1
+            if path.name == "__init__.py":
+                depth += 1
+            hashes["/".join(path.parts[-depth:])] = hashlib.sha256(source.text).hexdigest()
+        return dict(sorted(hashes.items()))
 
-        With `for_children`, its folder joins `sys.path`, so processes that it starts can import it.
-        """
-        name = self._importable_name()
+    def load(self, importer: Importer) -> Callable[..., Any]:
+        """Run the source among this importer's modules, and return the function."""
+        name = self._importable_name(importer.search_path)
         sources = dict(self.sources)
         if name != self.module:
             sources[name] = sources.pop(self.module)
-            folder = str(Path(sources[name].path).parent)
-            if for_children and folder not in sys.path:
-                sys.path.append(folder)
-        _FINDER.offer(sources)
+        # An installed package is imported as ever, unless this machine has another version of it.
+        if not all(map(_is_installed_here, sources.values())):
+            importer.add(sources)
         try:
-            module: Any = import_module(name)
+            with importer.installed():
+                module: Any = import_module(name)
         except (Exception, SystemExit) as error:
             raise InputError(f"{self.name} fails on import: {describe_exception(error)}") from error
         wanted = self.name.rpartition(":")[2]
@@ -92,35 +102,28 @@ class Program:
             raise InputError(f"{self.name}: {unknown('function', wanted, known)}")
         return function
 
-    def _importable_name(self) -> str:
+    def _importable_name(self, search_path: list[str]) -> str:
         """A file's own name, by which the processes that it starts can import it too.
 
-        If that name is no identifier, or belongs to another module, it gets a made-up one.
+        If that name is no identifier, or leads to another module, it gets a made-up one.
         """
         if not self.module.startswith(_MADE_UP):
             return self.module
         path = Path(self.sources[self.module].path)
         name = path.stem
-        if not name.isidentifier():
+        if not name.isidentifier() or name in (*sys.stdlib_module_names, *_OURS, "__main__"):
             return self.module
-        if name not in _FINDER.sources:
-            if name in sys.modules:
-                return self.module
-            spec = find_spec(name)
-            if spec and spec.origin and Path(spec.origin).resolve() != path:
-                return self.module
+        spec = PathFinder.find_spec(name, search_path)
+        if spec and spec.origin and Path(spec.origin).resolve() != path:
+            return self.module
         return name
 
 
-def describe_exception(error: BaseException) -> str:
-    """Its kind and message, and the last line of the user's own code that it passed."""
-    own = {source.path for source in _FINDER.sources.values()}
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return for_terminal(f"{type(error).__name__}: {error}")[:450] + place
-
-
-_OURS = ("ndrt_cli", "numpy", "scipy")  # already running here, and recorded by their versions
+def _is_installed_here(source: SourceFile) -> bool:
+    path = Path(source.path)
+    if not is_in_a_library(source.path):
+        return False
+    return source.text == (path.read_bytes() if path.is_file() else b"")
 
 
 def _files_of(module: str, root: Path) -> dict[str, Path]:
@@ -163,34 +166,3 @@ def _imports(text: bytes, path: Path, package: str) -> Iterator[str]:
         elif isinstance(node, ast.ImportFrom):
             base = package.rsplit(".", node.level - 1)[0] if node.level else ""
             yield from (".".join(filter(None, (base, node.module, a.name))) for a in node.names)
-
-
-class _Finder(SourceLoader):
-    """Imports modules from the copies that it was offered."""
-
-    def __init__(self) -> None:
-        self.sources: dict[str, SourceFile] = {}
-
-    def offer(self, sources: dict[str, SourceFile]) -> None:
-        if any(self.sources.get(name, source) != source for name, source in sources.items()):
-            for name in sources:  # a worker has run an earlier version
-                sys.modules.pop(name, None)
-        self.sources |= sources
-        if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec = spec_from_loader(name, self) if name in self.sources else None
-        if spec and spec.submodule_search_locations and (here := PathFinder.find_spec(name, path)):
-            spec.submodule_search_locations += here.submodule_search_locations or []
-        return spec
-
-    def get_filename(self, name: str) -> str:
-        return self.sources[name].path
-
-    def get_data(self, path: str) -> bytes:
-        copies = (source.text for source in self.sources.values() if source.path == path)
-        return next(copies, None) or (Path(path).read_bytes() if Path(path).is_file() else b"")
-
-
-_FINDER = _Finder()

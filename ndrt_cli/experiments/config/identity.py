@@ -1,0 +1,130 @@
+"""What makes two rows the same solve. Resuming, merging and comparing runs all go by this."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+from ndrt_cli.experiments.config.resolving import with_defaults
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config
+from ndrt_cli.user_code.python.live import LIVE
+
+Kind = Literal["algorithm", "matrix", "signal", "metric"]
+
+PROTOCOL = ("seed", "support", "signed", "success", "success_tolerance")  # one value in a run
+GRID = ("m", "n", "k", "k_over_m", "noise", "snr_db", "signal")  # lists, which may grow
+
+
+class Source(NamedTuple):
+    """The hashes of a user's function."""
+
+    sha256: str
+    files: dict[str, str]  # empty for a function from a notebook, and before format 5
+
+    def equals(self, other: "Source") -> bool:
+        if self.files and other.files:
+            return self.files == other.files
+        return self.sha256 == other.sha256
+
+    def edits_since(self, stored: "Source") -> list[str] | None:
+        """The files that were edited, which may be none that can be named, or None if no edit.
+
+        A file that has only been added or removed is no edit. A replay shows whether it matters.
+        """
+        if not (self.files and stored.files):
+            return None if self.equals(stored) else []
+        shared = self.files.keys() & stored.files.keys()
+        return sorted(file for file in shared if self.files[file] != stored.files[file]) or None
+
+
+class Part(NamedTuple):
+    """A solver, matrix, signal or metric of a config."""
+
+    kind: Kind
+    label: str
+    settings: dict[str, Any]  # its name and options, with every default filled in
+    source: Source | None  # if it is a user's function
+
+    @property
+    def key(self) -> tuple[Kind, str]:
+        return self.kind, self.label
+
+    def equals(self, other: "Part") -> bool:
+        """Whether both compute the same, whatever their labels."""
+        if self.source and other.source and not self.source.equals(other.source):
+            return False
+        return self.settings == other.settings
+
+
+class Identity(NamedTuple):
+    """All of a config that bears on its rows."""
+
+    protocol: dict[str, Any]
+    grid: dict[str, list[Any]]
+    parts: dict[tuple[Kind, str], Part]  # by their keys
+
+    def parts_of(self, kind: Kind) -> list[Part]:
+        return [part for part in self.parts.values() if part.kind == kind]
+
+
+def identity_of(config: Config) -> Identity:
+    def part(kind: Kind, label: str, settings: dict[str, Any]) -> Part:
+        name = settings.get("name")
+        if name is None or settings.get("sha256") is None:  # a data file's hash is a setting
+            return Part(kind, label, settings, source=None)
+        source = Source(settings.pop("sha256"), (config.file_sha256 or {}).get(name, {}))
+        if name.startswith(LIVE):  # the rest only numbers the functions of one config
+            settings["name"] = LIVE
+        return Part(kind, label, settings, source)
+
+    parts = []
+    for kind in config.matrix:
+        settings = kind.model_dump(exclude={"label"}, exclude_none=True)
+        parts.append(part("matrix", kind.label, settings))
+    for name, sha256 in (config.signal_sha256 or {}).items():
+        parts.append(part("signal", name, {"name": name, "sha256": sha256}))
+    for column, name in config.metric_columns.items():
+        sha256 = (config.metric_sha256 or {})[name]
+        parts.append(part("metric", column, {"name": name, "sha256": sha256}))
+    for algorithm in map(with_defaults, config.algorithm):
+        settings = algorithm.model_dump(exclude={"label"}, exclude_none=True)
+        parts.append(part("algorithm", algorithm.label, settings))
+    return Identity(
+        protocol={key: getattr(config, key) for key in PROTOCOL},
+        grid={key: getattr(config, key) or [] for key in GRID},
+        parts={each.key: each for each in parts},
+    )
+
+
+def stem_of(algorithm: AlgorithmConfig) -> str:
+    """A solver's label without the options that tell it from its variants."""
+    places = [algorithm.label.find(f" {option}=") for option in algorithm.options]
+    return algorithm.label[: min((place for place in places if place > 0), default=None)]
+
+
+def variants_of(name: str, algorithms: Iterable[AlgorithmConfig]) -> set[str]:
+    """The labels that are this name, alone or with the options that tell its variants apart."""
+    labels = set()
+    for algorithm in algorithms:
+        prefixes = tuple(f"{name} {option}=" for option in algorithm.options)
+        if algorithm.label == name or algorithm.label.startswith(prefixes):
+            labels.add(algorithm.label)
+    return labels
+
+
+def earlier_labels(earlier: Config, config: Config) -> dict[str, str]:
+    """For each solver that `earlier` has under another label, that label by the one in `config`.
+
+    A label gains "step=2" when the step becomes one of a list, but the solver stays the same.
+    """
+
+    def meaning(algorithm: AlgorithmConfig) -> tuple[Any, ...]:
+        return stem_of(algorithm), algorithm.name, with_defaults(algorithm).options
+
+    shared = set(earlier.labels) & set(config.labels)
+    unmatched = [each for each in earlier.algorithm if each.label not in shared]
+    labels = {}
+    for algorithm in config.algorithm:
+        twins = [each for each in unmatched if meaning(each) == meaning(algorithm)]
+        if twins and algorithm.label not in shared:
+            labels[algorithm.label] = twins[0].label
+            unmatched.remove(twins[0])
+    return labels

@@ -1,0 +1,111 @@
+"""Draw a config's problems and measure answers to them, with our functions or a user's."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ndrt_cli.api.arrays import as_finite
+from ndrt_cli.common.errors import RunError
+from ndrt_cli.experiments.config.families import MATRICES
+from ndrt_cli.experiments.config.instances import Drawer, Instance, draw
+from ndrt_cli.experiments.config.settings import Config, GridPoint, MatrixConfig
+from ndrt_cli.experiments.config.user_files import UserFiles, as_real_matrix
+from ndrt_cli.linalg.vectors import Array
+from ndrt_cli.user_code.code import Code, Host, names_a_function
+from ndrt_cli.user_code.python.imports import describe_exception
+from ndrt_cli.user_code.python.solver import PythonFunction
+
+
+@dataclass(frozen=True)
+class Problems:
+    """The problems of one config. The user's functions are loaded into `host` when first needed."""
+
+    config: Config
+    user_files: UserFiles
+    host: Host
+
+    def draw(self, point: GridPoint, trial: int) -> Instance:
+        """The A, y and true x of one trial at one point of the grid."""
+        with self.among_modules_of_matrix(point):
+            return draw(
+                point.m,
+                point.n,
+                point.k,
+                seed=self.config.seed,
+                trial=trial,
+                noise=point.noise,
+                support=self.config.support,
+                matrix=self._matrix_drawer(self._matrix_at(point)),
+                signal=self._signal_drawer(point.signal),
+                snr_db=point.snr_db,
+                signed=self.config.signed,
+            )
+
+    def measure(self, name: str, found: Array, truth: Array) -> float:
+        """The value of the metric of this name. It gets its own copies of both vectors."""
+        metric = self._function(name, "found, true", {})
+        try:
+            with np.errstate(all="ignore"):
+                return float(metric(found.copy(), truth.copy()))
+        except (Exception, SystemExit) as error:
+            raise RunError(f"the metric {name} failed: {describe_exception(error)}") from error
+
+    def matrix_code(self, point: GridPoint) -> Code | None:
+        """The user's function that draws A at this point, if one does."""
+        return self.user_files.programs.get(self._matrix_at(point).name or "")
+
+    def among_modules_of_matrix(self, point: GridPoint) -> AbstractContextManager[None]:
+        """A context in which to use this point's A, which may be an operator of the user's."""
+        code = self.matrix_code(point)
+        return self.host.function(code).own_imports() if code else nullcontext()
+
+    def _matrix_at(self, point: GridPoint) -> MatrixConfig:
+        return next(kind for kind in self.config.matrix if kind.label == point.matrix)
+
+    def _matrix_drawer(self, kind: MatrixConfig) -> Drawer:
+        if kind.name is None:
+            return lambda rng, m, n: self.user_files.arrays[kind.label]
+        if kind.name in MATRICES:
+            return partial(MATRICES[kind.name], **kind.options)
+        function = self._function(kind.name, "rng, m, n", kind.options)
+        return partial(_draw_matrix, kind.name, partial(function, **kind.options))
+
+    def _signal_drawer(self, name: str) -> str | Drawer:
+        if not names_a_function(name):
+            return name
+        function = self._function(name, "rng, n, k", {})
+        return partial(_draw_signal, name, function, self.config.signed)
+
+    def _function(self, name: str, arguments: str, options: dict[str, Any]) -> PythonFunction:
+        function = self.host.function(self.user_files.programs[name])
+        function.check_call(arguments, options)
+        return function
+
+
+def _draw_matrix(name: str, draw: Drawer, rng: np.random.Generator, m: int, n: int) -> Any:
+    return _checked(name, "matrix", lambda: as_real_matrix("A", draw(rng, m, n)), (m, n))
+
+
+def _draw_signal(
+    name: str, draw: Drawer, is_signed: bool, rng: np.random.Generator, n: int, k: int
+) -> Array:
+    x: Array = _checked(name, "signal", lambda: as_finite("x", draw(rng, n, k)), (n,))
+    if x.min() < 0 and not is_signed:
+        raise RunError(
+            f"{name} drew a signal with a negative entry, {x.min():g}; signed = true allows that"
+        )
+    return x
+
+
+def _checked(name: str, what: str, draw: Callable[[], Any], shape: tuple[int, ...]) -> Any:
+    try:
+        array = draw()
+    except (Exception, SystemExit) as error:
+        raise RunError(f"{name} drew no {what}: {describe_exception(error)}") from error
+    if array.shape != shape:
+        raise RunError(f"{name} drew a {what} of shape {array.shape}, not {shape}")
+    return array

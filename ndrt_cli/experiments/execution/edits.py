@@ -1,0 +1,167 @@
+"""Decide whether stored trials may stand beside those of a user's code as it is today."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.experiments.config.identity import Part, identity_of, stem_of, variants_of
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.config.user_files import UserFiles
+from ndrt_cli.experiments.execution.backends import Backend
+from ndrt_cli.experiments.execution.replay import Finding, Verdict, replay, rows_of
+from ndrt_cli.experiments.execution.trials import Task, TrialRunner, solver_groups
+from ndrt_cli.experiments.storage.provenance import difference_in_arithmetic, versions_in
+from ndrt_cli.experiments.storage.rows import Row
+from ndrt_cli.experiments.storage.store import Store
+
+
+def check_edits(
+    store: Store,
+    user_files: UserFiles,
+    backend: Backend,
+    keep_trials: Collection[str],
+    warn: Callable[[str], None],
+) -> None:
+    """Refuse to continue a run if a user's function has been edited, or gives other results.
+
+    Args:
+        store: The run. Its config learns which edits were accepted although they round otherwise.
+        user_files: Today's code.
+        backend: The workers that are to continue the run, since it is their copy that counts.
+        keep_trials: The labels whose edits are accepted if a replay agrees.
+        warn: Is told of each check that could not be made.
+    """
+    config = store.config
+    kept = _labels_to_keep(keep_trials, config)
+    stored = identity_of(store.stored.config).parts if store.stored else {}
+    parts = [
+        part
+        for key, part in identity_of(config).parts.items()
+        if part.source and key in stored and rows_of(part, store.rows)
+    ]
+    if not parts:
+        return
+
+    edits = {part.key: _edits_since(stored[part.key], part) for part in parts}
+    unaccepted = {
+        part.key for part in parts if edits[part.key] is not None and part.label not in kept
+    }
+
+    # Once a refusal is certain, the replay has only to find the right advice.
+    excuse = partial(_why_rounding_may_differ, config, store.provenance, backend.machines())
+    replayer = _Replayer(config, user_files, backend)
+    try:
+        findings = replay(parts, config, store.rows, replayer, excuse, is_thorough=not unaccepted)
+    finally:
+        replayer.close()
+
+    refusals = defaultdict(list)  # by the label that a flag would name, which variants share
+    unchecked: dict[str, str] = {}
+    rounded = set(config.rounded_edits or ())
+    for part, finding in zip(parts, findings, strict=True):
+        name = _name_for_flags(part, config)
+        is_rounded = finding.verdict is Verdict.SAME_BUT_FOR_ROUNDING
+        if is_rounded and part.label not in kept | rounded:
+            unaccepted.add(part.key)
+        if finding.verdict is Verdict.DIFFERENT or part.key in unaccepted:
+            refusals[name].append((finding, part, edits[part.key]))
+        elif finding.verdict is Verdict.UNKNOWN:
+            unchecked[name] = finding.detail
+        elif is_rounded:
+            rounded.add(part.label)
+
+    if refusals:
+        reasons = []
+        for name, variants in refusals.items():
+            worst = max(variants, key=lambda variant: variant[0].verdict.value)
+            reasons.append(_refusal(name, *worst))
+        raise InputError(f"{store.folder} cannot go on: {'. Also, '.join(reasons)}")
+    for name, reason in unchecked.items():
+        warn(f"could not check that {name} is the code that made its stored trials: {reason}")
+    store.config = config.model_copy(update={"rounded_edits": sorted(rounded) or None})
+
+
+class _Replayer:
+    """A `SolveAgain` on a sweep's own workers."""
+
+    def __init__(self, config: Config, user_files: UserFiles, backend: Backend) -> None:
+        self._new_runner = partial(TrialRunner, config, user_files, is_replay=True)
+        self._groups = solver_groups(config)
+        self._backend = backend
+        self._runner = self._new_runner()
+
+    def __call__(self, rows: list[Row], *, in_new_processes: bool = False) -> list[Row]:
+        again = []
+        for group in self._groups:
+            tasks = [Task(r.point, r.trial, (r.algorithm,)) for r in rows if r.algorithm in group]
+            if not tasks:
+                continue
+            if in_new_processes or len(self._groups) > 1:
+                self._runner.close()
+                self._runner = self._new_runner()
+            again += [row for found in self._backend.run(self._runner, tasks) for row in found]
+        return again
+
+    def close(self) -> None:
+        self._runner.close()
+
+
+def _edits_since(stored: Part, part: Part) -> list[str] | None:
+    assert part.source and stored.source  # their names are the same, and both a user's
+    return part.source.edits_since(stored.source)
+
+
+def _labels_to_keep(names: Collection[str], config: Config) -> set[str]:
+    """The labels that --keep-trials names, with those of their variants."""
+    known = [part.label for part in identity_of(config).parts.values()]
+    labels = set()
+    for name in names:
+        variants = variants_of(name, config.algorithm)
+        if not variants and name not in known:
+            raise InputError(unknown("label for --keep-trials", name, known))
+        labels |= {name, *variants}
+    return labels
+
+
+def _why_rounding_may_differ(
+    config: Config, stored: list[dict[str, Any]], machines: list[dict[str, Any]], row: Row
+) -> str | None:
+    difference = difference_in_arithmetic(stored + machines)
+    is_ours = any(each.label == row.algorithm and not each.sha256 for each in config.algorithm)
+    if not difference and is_ours and len(versions_in(stored + machines)) > 1:
+        return "another version of ndrt"
+    return difference
+
+
+def _name_for_flags(part: Part, config: Config) -> str:
+    if part.kind != "algorithm":
+        return part.label
+    return next(stem_of(each) for each in config.algorithm if each.label == part.label)
+
+
+def _refusal(name: str, finding: Finding, part: Part, edits: list[str] | None) -> str:
+    """Say what has changed, what the replay has found, and what the user can do."""
+    if edits is None:
+        change = f"the source of {name} has changed, or something that it uses"
+    elif edits:
+        change = f"the source of {name} has changed, in {', '.join(edits)}"
+    else:
+        change = f"the source of {name} has changed"
+
+    remedy = {
+        "algorithm": f"--rerun {shlex.quote(name)} replaces its trials",
+        "metric": f"--rerun {shlex.quote(name)} runs every trial again",
+    }.get(part.kind, "another --out starts afresh")
+    keep = f"--keep-trials {shlex.quote(name)}"
+    if finding.verdict is Verdict.DIFFERENT:
+        return f"{change}: {finding.detail}. Rows are never mixed; {remedy}"
+    if finding.verdict is Verdict.UNKNOWN:
+        unchecked = f"A replay cannot tell whether that matters, since {finding.detail}"
+        return f"{change}. {unchecked}. {keep} goes on unchecked, and {remedy}"
+    agreement = "the same results"
+    if finding.verdict is Verdict.SAME_BUT_FOR_ROUNDING:
+        agreement += " but for rounding"
+    return f"{change}. A replay of stored trials gives {agreement}, so {keep} goes on; {remedy}"

@@ -1,0 +1,49 @@
+"""Tell from the names of a solver's parameters whether it expects A, y and k in another order."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from ndrt_cli.common.errors import InputError
+
+_PASSED = ("A", "y", "k")
+
+# The names that leave little doubt of what a parameter is for. X may be either A or y, and a
+# capital K may be a kernel matrix, so neither is here.
+_ROLES = {
+    "A": re.compile(r"A|D|[Pp]hi|PHI|Psi|[Mm]atrix|[Dd]ictionary"),
+    "y": re.compile(r"y|Y|b"),
+    "k": re.compile(r"k|sparsity"),
+    "an option": re.compile(r"(?i)tol\w*|eps(ilon)?|lam(bda\w*)?|max_?it\w*|step\w*|x0|opt(ion)?s"),
+}
+
+
+def doubts_about_order(name: str, parameters: Sequence[str], options: Collection[str]) -> list[str]:
+    """Warn of one parameter whose name does not suit its place, and refuse a solver with two.
+
+    One such name may be the author's whim. With two, the arguments have evidently changed places.
+
+    Args:
+        name: The solver's.
+        parameters: The names of all its parameters, in order.
+        options: The names of those that are given a value.
+    """
+    misplaced = []
+    for passed, parameter in zip(_PASSED, parameters, strict=False):
+        if _role_of(parameter) not in (None, passed):
+            misplaced.append(f"{passed} would go to its parameter {parameter}")
+    if "k" in parameters[len(_PASSED) :] and "k" not in options:
+        misplaced.append("its parameter k is not the third")
+    if not misplaced:
+        return []
+
+    message = (
+        f"{name} takes ({', '.join(parameters)}), but a solver is called with (A, y, k), in that "
+        f"order: {' and '.join(misplaced)}. Wrap it in a function of A, y and k"
+    )
+    if len(misplaced) > 1:
+        raise InputError(message)
+    return [f"{message}, unless this is what you mean"]
+
+
+def _role_of(parameter: str) -> str | None:
+    return next((role for role, names in _ROLES.items() if names.fullmatch(parameter)), None)

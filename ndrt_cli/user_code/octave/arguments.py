@@ -1,0 +1,127 @@
+"""Give each option its place among the arguments of a .m solver, which are passed by position."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ndrt_cli.user_code.octave.source import Definition
+
+_STRUCT_NAMES = ("opts", "options")
+
+
+class Arguments(NamedTuple):
+    """Those that follow A, y and k, each as Octave's source code."""
+
+    given: list[str]  # up to the last that an option fills
+    padded: list[str]  # with empty values too, for a function that cannot do without them
+    doubts: list[str]
+
+
+def arrange(function: Definition, options: Mapping[str, Any]) -> Arguments:
+    """Place the options, and fill the gaps between them. Raises TypeError if one has no place.
+
+    An option goes to the parameter of its name, or else into a struct of options, or else into
+    `varargin` as a name and a value.
+    """
+    takes_any = "varargin" in function.parameters
+    if len(function.parameters) < 3 and not takes_any:
+        raise TypeError("it takes fewer than three arguments")
+    names = [name for name in function.parameters[3:] if name != "varargin"]
+    struct = _struct_among(names, function)
+
+    # Find a place for each option.
+    values = {name: options[name] for name in names if options.get(name) is not None}
+    rest = {name: value for name, value in options.items() if name not in names}
+    pairs = []
+    if rest and struct:
+        fields = values.get(struct, {})
+        if not isinstance(fields, Mapping):
+            raise TypeError(f"{next(iter(rest))} cannot become a field of {struct} = {fields!r}")
+        values[struct] = {**fields, **rest}
+    elif rest and takes_any:
+        pairs = [literal(part) for pair in rest.items() for part in pair]
+    elif rest:
+        raise TypeError(f"it has no parameter {next(iter(rest))!r}")
+
+    # Parameters after the last option are left out, so that `nargin` sets their defaults.
+    given = len(names) if pairs else _length_up_to(names, list(values))
+    may_be_empty = [name for name in names if name == struct or function.tests_for_empty(name)]
+    padded = max(given, _length_up_to(names, may_be_empty))
+
+    # Those before it need some value.
+    sources = []
+    doubts = []
+    for place, name in enumerate(names[:padded]):
+        if name in values:
+            sources.append(literal(values[name]))
+            continue
+        source, doubt = _filling(function, name, is_struct=name == struct)
+        sources.append(source)
+        is_passed = place < given or not function.counts_its_arguments
+        if doubt and is_passed:
+            doubts.append(doubt)
+    return Arguments(sources[:given] + pairs, sources + pairs, doubts)
+
+
+def literal(value: Any) -> str:
+    """An option's value as Octave's source code. Raises TypeError if Octave has no such value."""
+    if value is None:
+        return "[]"
+    if isinstance(value, str):
+        return f"char({list(value.encode())})" if value else "''"
+    if isinstance(value, Mapping):
+        # Without the braces, a field that holds a cell array would make an array of structs.
+        fields = (f"{literal(name)}, {{{literal(each)}}}" for name, each in value.items())
+        return f"struct({', '.join(fields)})"
+    numbers = _as_numbers(value)
+    if numbers is not None:
+        return _array_literal(numbers)
+    if isinstance(value, list | tuple | np.ndarray):
+        # Concatenation would flatten a cell array within a cell array, and a call does not.
+        return f"(@(varargin) varargin)({', '.join(map(literal, value))})"
+    raise TypeError(f"a {type(value).__name__} cannot be passed to Octave")
+
+
+def _struct_among(names: list[str], function: Definition) -> str | None:
+    """The parameter that is a struct of options, by its name or else by how it is used."""
+    candidates = [name for name in names if name in _STRUCT_NAMES]
+    if "varargin" not in function.parameters:
+        candidates += [name for name in names if function.reads_fields(name)]
+    return candidates[0] if candidates else None
+
+
+def _length_up_to(names: list[str], wanted: list[str]) -> int:
+    """The length of the shortest start of `names` that holds all the `wanted` ones."""
+    return max((names.index(name) + 1 for name in wanted), default=0)
+
+
+def _filling(function: Definition, name: str, is_struct: bool) -> tuple[str, str | None]:
+    """What to pass for a parameter that no option fills, and a warning unless that is safe."""
+    if function.tests_for_empty(name):
+        return "[]", None
+    empty = "struct()" if is_struct else "[]"
+    if not function.uses(name) or function.tests_for_fields(name):
+        return empty, None
+    gap = f"no option fills its parameter {name}, although a later one is passed"
+    default = function.constant_default(name)
+    if default:
+        return default, f"{gap}. It gets {default}, which its code seems to take as the default"
+    return empty, f"{gap}. It gets {empty}, and a default by nargin does not apply; give {name} too"
+
+
+def _as_numbers(value: Any) -> Any:
+    """The value as an array, or None unless it is real numbers in a regular shape."""
+    try:
+        array = np.asarray(value)
+    except ValueError:  # rows of different lengths
+        return None
+    return array if array.dtype.kind in "biuf" else None
+
+
+def _array_literal(array: Any) -> str:
+    """A vector becomes a row, and all numbers but truth values become doubles."""
+    source = repr(array.astype(float).tolist())
+    if array.ndim > 1:
+        source = f"reshape({array.astype(float).ravel('F').tolist()}, {list(array.shape)})"
+    return f"logical({source})" if array.dtype.kind == "b" else source

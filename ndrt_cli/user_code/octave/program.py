@@ -1,0 +1,150 @@
+"""A copy of a .m solver's folder, so that an edit during a run changes nothing.
+
+On this machine only the .m files are copied, and all else is linked. A worker of a cluster may not
+share our disk, so it is sent the other files too.
+"""
+
+import hashlib
+import re
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path, PurePosixPath
+
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.user_code.octave.source import code_of
+
+MOST_FILES = 5000  # with subfolders, that are looked at
+MOST_BYTES = 50 * 10**6  # that are sent to a cluster
+
+
+@dataclass(frozen=True)
+class OctaveProgram:
+    """A .m file with the contents of its folder, which are named by their paths from there."""
+
+    name: str  # as the user gave it
+    folder: Path
+    callers_folder: Path
+    copied: dict[str, bytes]
+    linked: list[str]
+
+    @classmethod
+    def find(cls, name: str, folder: Path) -> "OctaveProgram":
+        """Read the .m files in the solver's folder and below. `name` is relative to `folder`."""
+        path = folder / Path(name).expanduser()
+        if not path.is_file():
+            raise InputError(f"{name}: there is no file {path}")
+        home = path.parent.resolve()
+        copied = {}
+        linked = []
+        for entry in _contents(home):
+            relative = entry.relative_to(home).as_posix()
+            if entry.suffix == ".m" and entry.is_file():
+                copied[relative] = entry.read_bytes()
+            else:
+                linked.append(relative)
+        return cls(name, home, Path.cwd(), copied, linked)
+
+    @property
+    def main_file(self) -> str:
+        return Path(self.name).name
+
+    @cached_property
+    def sha256(self) -> str:
+        """A hash of the .m files beside the solver and in `private`, as format 4 stored it."""
+        parts = []
+        for path in sorted(map(PurePosixPath, self.copied)):
+            if path.suffix == ".m" and str(path.parent) in (".", "private"):
+                parts += [str(path).encode(), self.copied[str(path)]]
+        return hashlib.sha256(b"\0".join(parts)).hexdigest()
+
+    @cached_property
+    def file_sha256(self) -> dict[str, str]:
+        """A hash of the solver's file, of each .m file whose name occurs in it, and so on."""
+        unreached = {file: Path(file).stem for file in self.copied if file.endswith(".m")}
+        del unreached[self.main_file]
+        reached = [self.main_file]
+        for file in reached:  # the list grows meanwhile
+            words = set(re.findall(r"\w+", code_of(self.copied[file])))
+            named = [other for other, stem in unreached.items() if stem in words]
+            reached += named
+            for other in named:
+                del unreached[other]
+        return {file: hashlib.sha256(self.copied[file]).hexdigest() for file in sorted(reached)}
+
+    def packed_for_a_cluster(self) -> "OctaveProgram":
+        """The program with its data files copied too. A folder that holds too much is refused."""
+        paths = [self.folder / name for name in self.linked]
+        paths = [path for path in paths if not _is_no_part_of_a_solver(path)]
+        sizes = {path: path.stat().st_size for path in paths if path.is_file()}
+        total = sum(sizes.values()) + sum(map(len, self.copied.values()))
+        has_unlisted = any(path.is_dir() and any(path.iterdir()) for path in paths)
+        if has_unlisted or len(sizes) + len(self.copied) > MOST_FILES:
+            raise self._too_large(f"more than {MOST_FILES:,} files")
+        if total > MOST_BYTES:
+            raise self._too_large(f"{total / 1e6:,.0f} MB")
+        data = {path.relative_to(self.folder).as_posix(): path.read_bytes() for path in sizes}
+        linked = [name for name in self.linked if name not in data]
+        return replace(self, copied=self.copied | data, linked=linked)
+
+    def write_copy(self, root: Path) -> Path:
+        """Lay out the solver's folder under the empty folder `root`, and return its path there.
+
+        The folders above it are filled with links, so that a path such as ../lib leads somewhere.
+        """
+        copy = root / self.folder.relative_to(self.folder.anchor)
+        for name, data in self.copied.items():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            (copy / name).write_bytes(data)
+        for name in self.linked:
+            _link(copy / name, self.folder / name)
+        for above, original in zip(copy.parents, self.folder.parents, strict=False):
+            with suppress(OSError):  # it may be unreadable, or absent from a worker
+                for entry in islice(original.iterdir(), MOST_FILES):
+                    if entry != root:
+                        _link(above / entry.name, entry)
+        return copy
+
+    def _too_large(self, amount: str) -> InputError:
+        return InputError(
+            f"the folder of {self.name} holds {amount}, but workers are sent at most "
+            f"{MOST_BYTES // 10**6} MB in {MOST_FILES:,} files. Give the solver a folder of its own"
+        )
+
+
+def _contents(home: Path) -> list[Path]:
+    """The files below a folder, nearest first, and the subfolders that were not looked into."""
+    found: list[Path] = []
+    waiting = deque([home])
+    visited: set[Path] = set()
+    while waiting:
+        folder = waiting.popleft()
+        is_skipped = _is_no_part_of_a_solver(folder) or folder.resolve() in visited
+        is_enough = len(found) + len(visited) > MOST_FILES
+        entries = []
+        if folder in (home, home / "private") or not (is_skipped or is_enough):
+            visited.add(folder.resolve())
+            with suppress(OSError):
+                entries = sorted(folder.iterdir())
+        if not entries:
+            found.append(folder)
+        for entry in entries:
+            (waiting if entry.is_dir() else found).append(entry)
+    return found
+
+
+def _is_no_part_of_a_solver(path: Path) -> bool:
+    """Whether a path is hidden, a cache, a virtual environment or a stored run."""
+    if path.name.startswith(".") or path.name == "__pycache__":
+        return True
+    with suppress(OSError):
+        return (path / "pyvenv.cfg").exists() or (path / "run.json").exists()
+    return True  # we may not read it
+
+
+def _link(link: Path, target: Path) -> None:
+    with suppress(OSError):  # the name is taken, or the system allows no links
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(target)

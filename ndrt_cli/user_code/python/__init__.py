@@ -1,0 +1,1 @@
+"""A function in Python, from a file or from a notebook. Start with `programs.py`."""

@@ -1,0 +1,125 @@
+"""Call a user's Python function, as a solver or as anything else."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ndrt_cli.common.errors import InputError, RunError
+from ndrt_cli.runtime.clocks import Stopwatch
+from ndrt_cli.user_code.calling.argument_order import doubts_about_order
+from ndrt_cli.user_code.calling.replies import Reply, as_count, as_vector
+from ndrt_cli.user_code.python.imports import describe_exception
+
+
+@dataclass(frozen=True)
+class PythonFunction:
+    """A loaded function, with the context in which its own modules can be imported."""
+
+    name: str
+    function: Callable[..., Any]
+    own_imports: Callable[[], AbstractContextManager[None]] = nullcontext
+
+    def __call__(self, /, *arguments: Any, **options: Any) -> Any:
+        with self.own_imports():
+            return self.function(*arguments, **options)
+
+    def check_call(self, arguments: str, options: Mapping[str, Any]) -> None:
+        """Refuse a function that cannot be called with these `arguments`, such as "A, y, k"."""
+        signature = _signature_of(self.function)
+        if signature is None:
+            return
+        try:
+            signature.bind(*arguments.split(", "), **options)
+        except TypeError as error:
+            call = ", ".join([arguments, *(f"{key}=…" for key in options)])
+            raise InputError(f"{self.name} cannot be called with ({call}): {error}") from error
+
+
+class PythonSolver:
+    """A `LoadedSolver` that returns x, or x and a count of iterations, or yields its iterates."""
+
+    def __init__(self, function: PythonFunction, options: Mapping[str, Any]) -> None:
+        self._function = function
+        self._options = dict(options)
+        signature = _signature_of(function.function) or inspect.Signature()
+        parameters = list(signature.parameters.values())
+        required = [each.name for each in parameters[3:] if each.default is each.empty]
+        self._takes_rng = "rng" in required and "rng" not in options
+
+        # A keyword that `partial` has bound, such as k, is no longer in the wrong place.
+        named = [*options, *getattr(function.function, "keywords", ())]
+        self.doubts = doubts_about_order(function.name, list(signature.parameters), named)
+        function.check_call("A, y, k", self._options_for(seed=0))
+
+    def __call__(
+        self,
+        A: Any,
+        y: Any,
+        k: int,
+        *,
+        seed: int,
+        stopwatch: Stopwatch,
+        observe: Callable[[Any], None] | None = None,
+    ) -> Reply:
+        name = self._function.name
+        n = A.shape[1]
+        options = self._options_for(seed)
+        yielded = 0
+        try:
+            with self._function.own_imports():
+                stopwatch.start()
+                answer = self._function.function(A, y, k, **options)
+                if isinstance(answer, Iterator):
+                    answer, yielded = self._exhaust(answer, n, observe)
+                stopwatch.stop()
+        except RunError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise RunError(f"{name} raised {describe_exception(error)}") from error
+
+        counted = None
+        if _holds_several_results(answer, n):
+            counted = as_count(answer[1])
+            answer = answer[0]
+        return Reply(as_vector(name, answer, n), yielded or counted or 0)
+
+    def _options_for(self, seed: int) -> dict[str, Any]:
+        if self._takes_rng:
+            return self._options | {"rng": np.random.default_rng(seed)}
+        return self._options
+
+    def _exhaust(
+        self, iterates: Iterator[Any], n: int, observe: Callable[[Any], None] | None
+    ) -> tuple[Any, int]:
+        """Run a generator. Return what it returns or else yields last, and how often it yields."""
+        latest = np.zeros(n)
+        count = 0
+        while True:
+            try:
+                latest = next(iterates)
+            except StopIteration as end:
+                answer = latest if end.value is None else end.value
+                return answer, count
+            count += 1
+            if observe:
+                observe(as_vector(self._function.name, latest, n))
+
+
+def _holds_several_results(answer: Any, n: int) -> bool:
+    """Whether an answer is a tuple that starts with x, and not x itself written as a tuple."""
+    if not isinstance(answer, tuple) or len(answer) < 2:
+        return False
+    first = answer[0]
+    shape = (len(first),) if isinstance(first, list) else getattr(first, "shape", ())
+    return shape in ((n,), (n, 1))
+
+
+def _signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # a compiled function may have none
+        return None
