@@ -4,8 +4,8 @@ BIN := $(VENV)/bin
 PACKAGE := $(VENV)/.package
 INSTALLED := $(VENV)/.installed
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-RUNS := table1 noiseless noisy stepsize epsilon ndrt-step convergence gradient-projection \
-	with-replacement with-replacement-projection beyond phase families snr
+RUNS := table1 noiseless nnsp-projection noisy stepsize epsilon ndrt-step convergence \
+	gradient-projection with-replacement with-replacement-projection beyond phase families snr
 PROBLEMS ?= 100000
 SEEDS ?= 3
 BENCHMARKS ?= plain peers signals options reading scenes
@@ -66,6 +66,7 @@ lint: $(INSTALLED)
 
 figures: $(PACKAGE)
 	$(BIN)/ndrt plot results --out build/figures
+	$(BIN)/ndrt plot --paper --html --out build/figures/paper
 
 bench: $(INSTALLED)
 	$(PIP) --editable ".[bench]"
@@ -78,3 +79,4 @@ reproduce: $(PACKAGE)
 	done
 	for run in $(RUNS); do rm -rf results/$$run && mv build/reproduce/$$run results/ || exit; done
 	$(BIN)/ndrt plot
+	$(BIN)/ndrt plot --paper --out results/paper

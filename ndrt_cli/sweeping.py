@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 
 from ndrt_cli.common.checks import check_count, check_flag
 from ndrt_cli.common.errors import InputError, unknown, warn
+from ndrt_cli.common.escaping import for_csv
 from ndrt_cli.experiments.analysis.published import published_in_place_of
 from ndrt_cli.experiments.config.loading import load_config
+from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.execution.sweep import Execution, describe_errors, run_sweep
-from ndrt_cli.experiments.storage.rows import format_rows
+from ndrt_cli.experiments.storage.answers import parse_vector, place_columns
+from ndrt_cli.experiments.storage.rows import TRACE_COLUMNS, format_rows
 from ndrt_cli.experiments.storage.runs import find_runs, read_run
 from ndrt_cli.experiments.storage.summary import format_summary
 from ndrt_cli.report.runs.figures import charts_of
@@ -25,7 +28,7 @@ from ndrt_cli.report.runs.thresholds import thresholds_table
 
 
 class StoredRun:
-    """A sweep's outcomes. Its three DataFrames have the columns of the CSV files by their names."""
+    """A sweep's outcomes. Its DataFrames have the columns of the CSV files by their names."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -37,17 +40,33 @@ class StoredRun:
     @cached_property
     def trials(self) -> pd.DataFrame:
         """A row for each solve."""
-        return _table(format_rows(self._run.config, self._run.rows, with_header=True))
+        return _frame(
+            format_rows(self._run.config, self._run.rows, with_header=True), self._run.config
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each solver at each point of the grid."""
-        return _table(format_summary(self._run.config, self._run.rows))
+        return _frame(format_summary(self._run.config, self._run.rows), self._run.config)
 
     @cached_property
     def thresholds(self) -> pd.DataFrame:
         """Where each solver's success rate falls to 90%, 80% and 50%."""
-        return _table(thresholds_table(self._study).csv())
+        return _frame(thresholds_table(self._study).csv(), self._run.config)
+
+    @cached_property
+    def answers(self) -> pd.DataFrame:
+        """Under `save_x`, each solver's `x` and the `true_x`, for trial 0 of each point."""
+        config = self._run.config
+        if not config.save_x:
+            raise InputError(f"{self._folder} has no answers; sweep it again with save_x = true")
+        records = []
+        for row in self._run.rows:
+            if row.saved_vectors:
+                x, true_x = (parse_vector(text, row.point.n) for text in row.saved_vectors)
+                place = row.point._asdict() | config.axis_values(row.point)
+                records.append(place | {"algorithm": row.algorithm, "x": x, "true_x": true_x})
+        return pd.DataFrame(records, columns=[*place_columns(config), "x", "true_x"])
 
     def figure(self, name: str = "success") -> Figure:
         """Draw one of the figures that `ndrt plot` writes, by the name of its file."""
@@ -118,6 +137,18 @@ def load_run(run: str | os.PathLike[str]) -> StoredRun:
     return StoredRun(folder)
 
 
-def _table(text: str) -> pd.DataFrame:
-    texts = dict.fromkeys(("algorithm", "matrix", "signal", "error"), str)
-    return pd.read_csv(io.StringIO(text), converters=texts, float_precision="round_trip")
+def _frame(text: str, config: Config) -> pd.DataFrame:
+    """One of a run's CSV files, with its labels as they were given and its numbers exact."""
+    given = [*config.labels, *(kind.label for kind in config.matrix), *config.signal]
+    labels = {for_csv(label): label for label in given}
+    frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+    for name, cells in frame.items():
+        if name in ("algorithm", "matrix", "signal"):
+            frame[name] = cells.map(labels)
+        elif name in ("stop_reason", "error", "departures", *TRACE_COLUMNS):
+            frame[name] = cells.where(cells != "")
+        elif cells.str.fullmatch(r"-?\d{1,18}").all():
+            frame[name] = cells.astype("int64")
+        else:
+            frame[name] = [float(cell or "nan") for cell in cells]
+    return frame

@@ -29,7 +29,7 @@ class Look(NamedTuple):
     dashes: Any = "-"
 
 
-_DASHES = (
+DASHES = (
     "-",
     (0, (4, 1.5)),
     (0, (6, 1.2, 1, 1.2)),
@@ -39,20 +39,20 @@ _DASHES = (
 )
 # The Okabe–Ito palette without its yellow, then Paul Tol's muted colours
 LOOKS = {
-    "rht": Look("#56B4E9", "v", _DASHES[1]),
-    "rhtp": Look("#0072B2", "^", _DASHES[2]),
-    "nnomp": Look("#009E73", "s", _DASHES[3]),
-    "nnsp": Look("#CC79A7", "D", _DASHES[4]),
-    "ndrt": Look("#E69F00", "P", _DASHES[5]),
+    "rht": Look("#56B4E9", "v", DASHES[1]),
+    "rhtp": Look("#0072B2", "^", DASHES[2]),
+    "nnomp": Look("#009E73", "s", DASHES[3]),
+    "nnsp": Look("#CC79A7", "D", DASHES[4]),
+    "ndrt": Look("#E69F00", "P", DASHES[5]),
     "ndrtp": Look("#D55E00", "o"),
     "auto": Look("#000000", "*"),
-    "vamp": Look("#332288", "X", _DASHES[1]),
-    "swap": Look("#882255", "<", _DASHES[2]),
-    "nnls": Look("#44AA99", ">", _DASHES[3]),
-    "l1": Look("#999933", "d", _DASHES[1]),
+    "vamp": Look("#332288", "X", DASHES[1]),
+    "swap": Look("#882255", "<", DASHES[2]),
+    "nnls": Look("#44AA99", ">", DASHES[3]),
+    "l1": Look("#999933", "d", DASHES[1]),
     "exact": Look("#117733", "p"),
-    "niht": Look("#888888", "h", _DASHES[4]),
-    "cosamp": Look("#AA4499", "H", _DASHES[5]),
+    "niht": Look("#888888", "h", DASHES[4]),
+    "cosamp": Look("#AA4499", "H", DASHES[5]),
     "nnols": Look("#DDCC77", "8"),
 }
 AXIS_NAMES = {
@@ -61,6 +61,7 @@ AXIS_NAMES = {
     "n": "Columns n",
     "snr_db": "Signal-to-noise ratio, dB",
     "noise": "Norm of the noise",
+    "noise_std": "Standard deviation of the noise",
 }
 
 _SETTINGS: Any = {
@@ -91,7 +92,7 @@ def looks_for(names: list[str]) -> list[Look]:
     counts = Counter(names)
     variants = [i for i, name in enumerate(names) if name in LOOKS and counts[name] > 1]
     markers = cycle("osD^vPX<>")
-    dashes = cycle(_DASHES)
+    dashes = cycle(DASHES)
     looks = []
     own = 0
     for i, name in enumerate(names):
@@ -134,8 +135,8 @@ def short(label: str, most: int = 32) -> str:
 def set_x_axis(axes: Axes, axis: str, values: list[Any]) -> None:
     """Label and scale the x-axis for one axis of the grid, which has these values."""
     axes.set_xlabel(AXIS_NAMES[axis])
-    if axis == "noise":
-        least = min(value for value in values if value)
+    if axis in ("noise", "noise_std"):
+        least = min((value for value in values if value), default=1)
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
     else:
         whole = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
@@ -197,7 +198,7 @@ def pages(items: list[Any]) -> Iterator[list[Any]]:
 class Frame(NamedTuple):
     """What stands around the panels of a figure."""
 
-    title: str
+    title: str  # if it is empty, the caveats are left out too
     caveats: Sequence[str]
     width: float | None  # in inches
 
@@ -212,6 +213,7 @@ class Drawing(NamedTuple):
     panels: list[Axes]
     legend: Legend
     points: float  # the size of its text
+    unsaid: Sequence[str]  # the caveats that it lacks, since it has no heading
 
     def rendered(self) -> Figure:
         """The figure with all its ticks made, so that it keeps its look under other settings."""
@@ -237,13 +239,15 @@ def new_drawing(count: int, frame: Frame, columns: int | None = None) -> Iterato
     columns = columns or min(count, 2 if count == 4 else fitting, fitting)
     rows = math.ceil(count / columns)
     characters = int(width * 118 / points)
-    lines = [*_wrapped(frame.title, characters), *_wrapped("; ".join(frame.caveats), characters)]
+    lines = _wrapped(frame.title, characters)
+    if lines:
+        lines += _wrapped("; ".join(frame.caveats), characters)
     height = rows * min(max(0.68 * width / columns, 1.7), 3.4) + 0.3 + 0.15 * len(lines)
     with styled(points):
         figure = Figure(figsize=(width, height))
         panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
         legend: Legend = {}
-        yield Drawing(figure, panels, legend, points)
+        yield Drawing(figure, panels, legend, points, unsaid=() if lines else frame.caveats)
         for i, axes in enumerate(panels):
             if i + columns < count and axes.get_xlabel() == panels[i + columns].get_xlabel():
                 axes.set_xlabel("")

@@ -23,6 +23,10 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
+class Bold(str):
+    """A cell of a table that is set in bold, where the format has that."""
+
+
 def for_figure(label: str, most: int | None = None) -> str:
     """The label as Matplotlib must be given it, cut to `most` characters unless it has math."""
     label = for_terminal(label)

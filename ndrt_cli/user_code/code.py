@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.runtime.clocks import Stopwatch
 from ndrt_cli.user_code.calling.replies import Reply
+from ndrt_cli.user_code.octave.arguments import place_of_option
 from ndrt_cli.user_code.octave.program import OctaveProgram
 from ndrt_cli.user_code.octave.solver import OctaveSolver
 from ndrt_cli.user_code.python.imports import Importer
@@ -91,6 +92,12 @@ class Host(ExitStack):
             function = code.load(importer)
             self._functions[code.name] = PythonFunction(code.name, function, importer.installed)
         return self._functions[code.name]
+
+    def place_of_option(self, code: Code, option: str) -> str | None:
+        """The parameter of a solver that would receive this option, if any would."""
+        if isinstance(code, OctaveProgram):
+            return place_of_option(code.definition(), option)
+        return self.function(code).place_of_option(option)
 
     def solver(self, code: Code, options: Mapping[str, Any]) -> LoadedSolver:
         """Load a solver, and refuse it if it cannot be called with A, y, k and these options."""

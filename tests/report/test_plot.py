@@ -100,7 +100,7 @@ def test_the_verdict_agrees_with_simulated_runs():
 def test_pairs_count_the_instances_that_only_one_solved():
     run = run_with({1: 30, 2: 0})
     rival = [row._replace(algorithm="nnomp", success=int(28 <= row.trial < 33)) for row in run.rows]
-    ((record,),) = (t.records for t in pairs_table(Study.of([run._replace(rows=run.rows + rival)])))
+    (record,) = pairs_table(Study.of([run._replace(rows=run.rows + rival)])).records
     assert [record[key] for key in ("algorithm", "wins", "losses")] == ["ndrtp", 28, 8]
     assert exact_test(28, 8) == pytest.approx(binomtest(28, 36).pvalue) and exact_test(0, 0) == 1
 
@@ -113,9 +113,9 @@ def test_the_figures_follow_the_axes(shell):
     shell.run("sweep --config small.toml --out run")
     shell.run("plot run --html")
     drawn = {path.stem for path in shell.folder.glob("run/*.png")}
-    assert drawn == {"phase", "error", "success", "cpu_time", "best"}
+    assert drawn == {"phase", "phase_lines", "error", "success", "cpu_time", "best"}
     page = (shell.folder / "run/report.html").read_text("utf-8")
-    assert "<script" not in page and "&lt;script&gt;" in page and page.count("<img") == 5
+    assert "<script" not in page and "&lt;script&gt;" in page and page.count("<img") == 6
     assert {"m", "snr_db"} < rows_of(shell.folder / "run/thresholds.csv")[0].keys()
     assert "differ in m, n" in shell.refusal("plot run noiseless --together")
 
@@ -130,11 +130,12 @@ def test_odd_labels_and_an_algorithm_that_never_succeeds(shell):
     out, _ = shell.run("plot")
     assert "NDRTP" in out and "partial: 0 of 27" in out
     for name in ("success.png", "success.pdf", "cpu_time.png", "cpu_time.pdf"):
-        assert (run / name).stat().st_size > 5000 and (run.with_name("empty") / name).exists()
+        assert (run / name).stat().st_size > 5000
+        assert not (run.with_name("empty") / name).exists()
     last = rows_of(run / "thresholds.csv")[-1]
     assert (last["algorithm"], last["k_50"]) == ("'=a|b_$\\x{$,%", "")
-    assert r"| =a\|b\_\$\\x{\$,% |" in (run / "thresholds.md").read_text()
-    assert r"=a\textbar{}b\_\$\textbackslash{}x\{\$,\% &" in (run / "thresholds.tex").read_text()
+    assert r"| =a\|b\_\$\\x{\$,%\* |" in (run / "thresholds.md").read_text()
+    assert r"=a\textbar{}b\_\$\textbackslash{}x\{\$,\%{*} &" in (run / "thresholds.tex").read_text()
     assert "0 new" in shell.run("sweep --config small.toml")[0]
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 import numpy as np
 
 from ndrt_cli.experiments.analysis.logistic import Logistic
-from ndrt_cli.experiments.config.axes import difficulty, main_axis
+from ndrt_cli.experiments.config.axes import Scale, following, main_axis
 from ndrt_cli.experiments.config.settings import Config, GridPoint
 from ndrt_cli.experiments.storage.rows import Row, RowKey
 from ndrt_cli.linalg.vectors import Array, Indices
@@ -53,11 +53,10 @@ class AdaptivePlan:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._axis = main_axis(config)
+        self._scale = Scale.of(config, self._axis)
         lines = defaultdict(list)
         for point in config.points():
-            others = point._asdict() | {self._axis: None}
-            if config.k_over_m:  # then k changes with m
-                others["k"] = None
+            others = point._asdict() | dict.fromkeys([self._axis, *following(config, self._axis)])
             lines[tuple(others.values())].append(point)
         self._lines = [
             (algorithm.label, sorted(points, key=self._difficulty))
@@ -95,7 +94,7 @@ class AdaptivePlan:
                 return []
 
     def _difficulty(self, point: GridPoint) -> float:
-        return float(difficulty(self._axis, np.array(getattr(point, self._axis), float)))
+        return float(self._scale.difficulty(np.array(getattr(point, self._axis), float)))
 
 
 def _keys(label: str, point: GridPoint, count: int) -> Iterator[RowKey]:

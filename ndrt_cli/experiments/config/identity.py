@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
+from ndrt_cli.algorithms.ndrtp import empirical_step
+from ndrt_cli.experiments.config.k_factor import K_FACTOR
 from ndrt_cli.experiments.config.resolving import with_defaults
 from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config
 from ndrt_cli.user_code.python.live import LIVE
@@ -10,7 +12,8 @@ from ndrt_cli.user_code.python.live import LIVE
 Kind = Literal["algorithm", "matrix", "signal", "metric"]
 
 PROTOCOL = ("seed", "support", "signed", "success", "success_tolerance")  # one value in a run
-GRID = ("m", "n", "k", "k_over_m", "noise", "snr_db", "signal")  # lists, which may grow
+NOISES = ("noise", "snr_db", "noise_std")
+GRID = ("m", "m_over_n", "n", "k", "k_over_m", *NOISES, "signal")  # lists, which may grow
 
 
 class Source(NamedTuple):
@@ -84,14 +87,35 @@ def identity_of(config: Config) -> Identity:
     for column, name in config.metric_columns.items():
         sha256 = (config.metric_sha256 or {})[name]
         parts.append(part("metric", column, {"name": name, "sha256": sha256}))
-    for algorithm in map(with_defaults, config.algorithm):
-        settings = algorithm.model_dump(exclude={"label"}, exclude_none=True)
-        parts.append(part("algorithm", algorithm.label, settings))
+    for algorithm in config.algorithm:
+        own = {"name": algorithm.name, "timeout": algorithm.timeout, "sha256": algorithm.sha256}
+        settings = {key: value for key, value in own.items() if value is not None}
+        parts.append(part("algorithm", algorithm.label, settings | options_in_effect(algorithm)))
     return Identity(
         protocol={key: getattr(config, key) for key in PROTOCOL},
         grid={key: getattr(config, key) or [] for key in GRID},
         parts={each.key: each for each in parts},
     )
+
+
+def options_in_effect(algorithm: AlgorithmConfig) -> dict[str, Any]:
+    """A solver's options, spelt in one way whichever version has stored them."""
+    options = with_defaults(algorithm).options
+    if not algorithm.sha256 and options.get(K_FACTOR) == 1:
+        del options[K_FACTOR]
+    return options
+
+
+def departures(algorithm: AlgorithmConfig, config: Config) -> dict[str, Any]:
+    """The options in which a solver differs from its defaults. For a user's, all that are given."""
+    if algorithm.sha256:
+        return algorithm.options
+    defaults = with_defaults(AlgorithmConfig(name=algorithm.name)).options
+    if algorithm.name == "ndrtp":  # whose default step follows from the sizes
+        step, *others = {empirical_step(point.m, point.n) for point in config.points()}
+        defaults["step"] = None if others else step
+    options = options_in_effect(algorithm)
+    return {key: value for key, value in options.items() if value != defaults.get(key)}
 
 
 def stem_of(algorithm: AlgorithmConfig) -> str:
@@ -117,7 +141,7 @@ def earlier_labels(earlier: Config, config: Config) -> dict[str, str]:
     """
 
     def meaning(algorithm: AlgorithmConfig) -> tuple[Any, ...]:
-        return stem_of(algorithm), algorithm.name, with_defaults(algorithm).options
+        return stem_of(algorithm), algorithm.name, options_in_effect(algorithm)
 
     shared = set(earlier.labels) & set(config.labels)
     unmatched = [each for each in earlier.algorithm if each.label not in shared]

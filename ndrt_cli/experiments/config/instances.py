@@ -30,10 +30,12 @@ def draw(
     matrix: Drawer = gaussian,
     signal: str | Drawer = "half-normal",
     snr_db: float | None = None,
+    noise_std: float | None = None,
     signed: bool = False,
 ) -> Instance:
     """y = Ax + e, where ‖e‖ is `noise`, or lies `snr_db` below ‖Ax‖.
 
+    With `noise_std`, each entry of e is normal with that deviation instead.
     A, x and e have a random stream each, so the choice of one changes neither of the others.
     With `signed`, each nonzero of one of our signals gets a random sign.
     """
@@ -49,6 +51,8 @@ def draw(
             x[positions] *= for_x.choice([-1.0, 1.0], positions.size)
     clean = A @ x
     h = for_e.standard_normal(m)
+    if noise_std is not None:
+        return Instance(A, clean + noise_std * h, x)
     if snr_db is not None:
         noise = norm(clean) * 10 ** (-snr_db / 20)
     return Instance(A, clean + noise * h / norm(h), x)

@@ -42,6 +42,7 @@ class Problems:
                 matrix=self._matrix_drawer(self._matrix_at(point)),
                 signal=self._signal_drawer(point.signal),
                 snr_db=point.snr_db,
+                noise_std=point.noise_std,
                 signed=self.config.signed,
             )
 

@@ -16,7 +16,8 @@ from ndrt_cli.common.checks import check_count, check_positive
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.common.escaping import for_csv, for_terminal
 from ndrt_cli.experiments.config.families import SIGNALS
-from ndrt_cli.experiments.config.settings import RECORDED_KEYS, AlgorithmConfig, Config, GridPoint
+from ndrt_cli.experiments.config.k_factor import K_FACTOR
+from ndrt_cli.experiments.config.settings import RECORDED_KEYS, AlgorithmConfig, Config
 from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.runtime.memory import require_memory
 from ndrt_cli.user_code.code import names_a_function
@@ -24,14 +25,15 @@ from ndrt_cli.user_code.python.live import LIVE
 
 _BYTES_A_ROW = 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=,()-]{0,98}[\w)])?")
-_FIGURES = ("paper", "phase", "cpu_time", "best", "parameters", "convergence")
-_ROW_FIELDS = (
-    *("algorithm", "point", "trial", "success", "relative_error", "iterations", "stop_reason"),
-    *("cpu_seconds", "error", "oracle_error", "metrics"),
-    *("trace_iterations", "trace_error", "trace_residual", "trace_seconds"),
+_TAKEN_NAMES = (  # by a column or a figure, so that no metric may have them
+    *("algorithm", "point", "trial", "seed", "metrics"),
+    *("matrix", "signal", "n", "m", "noise", "snr_db", "k", "k_over_m"),
+    *("success", "relative_error", "iterations", "stop_reason", "cpu_seconds", "error"),
+    *("oracle_error", "trace_iterations", "trace_error", "trace_residual", "trace_seconds"),
+    *("paper", "phase", "cpu_time", "best", "parameters", "convergence"),
 )
 _WHOLE_AXES = ("m", "n", "k")
-_REAL_AXES = ("k_over_m", "noise", "snr_db")
+_REAL_AXES = ("k_over_m", "m_over_n", "noise", "snr_db", "noise_std")
 
 
 def resolve(given: Mapping[str, Any], user_files: UserFiles | None = None) -> Config:
@@ -102,7 +104,10 @@ def with_defaults(algorithm: AlgorithmConfig) -> AlgorithmConfig:
     if "x0" in algorithm.options:
         raise InputError("x0 is not an option of a sweep, whose runs all start from zero")
     given = {"normalize": False} | algorithm.options
-    options = check_options(algorithm.name, given, also=("name", "label", "timeout"))
+    k_factor = given.pop(K_FACTOR, None)
+    options = check_options(algorithm.name, given, also=("name", "label", "timeout", K_FACTOR))
+    if k_factor is not None:
+        options[K_FACTOR] = check_positive(K_FACTOR, k_factor)
     options = {key: value for key, value in options.items() if value is not None}
     return AlgorithmConfig(
         name=algorithm.name, label=algorithm.label, timeout=algorithm.timeout, **options
@@ -118,8 +123,13 @@ def _check(config: Config) -> None:
         )
     if bool(config.k) == bool(config.k_over_m):
         raise InputError("give k or k_over_m, not both" if config.k else "the key 'k' is missing")
-    if config.snr_db and any(config.noise):
-        raise InputError("give noise or snr_db, not both")
+    if config.m_over_n and any(kind.shape for kind in config.matrix):
+        raise InputError("a matrix from a file has its own m, so leave m_over_n out")
+    if bool(config.m) == bool(config.m_over_n):
+        raise InputError("give m or m_over_n, not both" if config.m else "the key 'm' is missing")
+    noises = {"noise": any(config.noise), "snr_db": config.snr_db, "noise_std": config.noise_std}
+    if len(given := [key for key, is_given in noises.items() if is_given]) > 1:
+        raise InputError(f"give {given[0]} or {given[1]}, not both")
     if stray := set(config.signal) - SIGNALS.keys() - set(config.signal_sha256 or ()):
         raise InputError(unknown("signal", min(stray), SIGNALS))
     _check_metrics(config)
@@ -140,7 +150,7 @@ def _check_metrics(config: Config) -> None:
         raise InputError(f"the metric {stray[0]!r} must name a function, as in mine.py:psnr")
     if len(config.metric_columns) < len(config.metrics or ()):
         raise InputError("two metrics have one name, and would share a column; rename one")
-    taken = {*_ROW_FIELDS, *GridPoint._fields, *_FIGURES, "k_over_m", "seed"}
+    taken = {*_TAKEN_NAMES, *config.further_axes}
     if clashes := sorted(taken & config.metric_columns.keys()):
         raise InputError(f"a column or a figure is called {clashes[0]} already; rename the metric")
 

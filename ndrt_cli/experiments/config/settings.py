@@ -11,6 +11,7 @@ from ndrt_cli.experiments.config.instances import Support
 
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[Positive, Field(le=1e6)]
 
 # The keys of `Config` that a sweep fills in, and no user writes.
 RECORDED_KEYS = ("metric_sha256", "signal_sha256", "file_sha256", "rounded_edits")
@@ -55,6 +56,7 @@ class GridPoint(NamedTuple):
     m: int
     noise: float
     snr_db: float | None
+    noise_std: float | None
     k: int
 
 
@@ -64,14 +66,16 @@ class Config(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, extra="forbid", allow_inf_nan=False)
 
     name: str
-    m: Annotated[list[Count], _SOME, _AS_LIST, _ONE_AS_ITSELF]
+    m: Annotated[list[Count], _SOME, _AS_LIST, _ONE_AS_ITSELF] | None = None
+    m_over_n: Annotated[list[Share], _SOME, _AS_LIST] | None = None
     n: Annotated[list[Count], _SOME, _AS_LIST, _ONE_AS_ITSELF]
     k: Annotated[list[Count], _SOME, _AS_LIST] | None = None
-    k_over_m: Annotated[list[Annotated[Positive, Field(le=1e6)]], _SOME, _AS_LIST] | None = None
+    k_over_m: Annotated[list[Share], _SOME, _AS_LIST] | None = None
     trials: Count = 50
     seed: Annotated[int, Field(ge=0)] = 1
     noise: Annotated[list[Annotated[float, Field(ge=0)]], _SOME, _AS_LIST, _ONE_AS_ITSELF] = [0.0]
     snr_db: Annotated[list[Annotated[float, Field(ge=-300)]], _SOME, _AS_LIST] | None = None
+    noise_std: Annotated[list[Annotated[float, Field(ge=0)]], _SOME, _AS_LIST] | None = None
     matrix: Annotated[list[MatrixConfig], _SOME] = [MatrixConfig(name="gaussian", label="gaussian")]
     signal: Annotated[list[str], _SOME, _AS_LIST, _ONE_AS_ITSELF] = ["half-normal"]
     success: Literal["error", "support"] = "error"
@@ -81,6 +85,7 @@ class Config(BaseModel):
     metrics: Annotated[list[str], _AS_LIST] | None = None
     metric_sha256: dict[str, str] | None = None  # of the source of each
     trace: bool = False
+    save_x: bool = False
     signal_sha256: dict[str, str] | None = None  # of the source of each signal that is a user's
     algorithm: Annotated[list[AlgorithmConfig], _SOME]
     file_sha256: dict[str, dict[str, str]] | None = None  # of each file of each user's function
@@ -100,7 +105,8 @@ class Config(BaseModel):
     def further_axes(self) -> list[str]:
         """The axes beside m, n and k that have a column in the run's files."""
         varied = [key for key in ("matrix", "signal", "noise") if getattr(self, key)[1:]]
-        return varied + [key for key in ("snr_db", "k_over_m") if getattr(self, key)]
+        optional = ("snr_db", "noise_std", "k_over_m", "m_over_n")
+        return varied + [key for key in optional if getattr(self, key)]
 
     @property
     def metric_columns(self) -> dict[str, str]:
@@ -110,22 +116,29 @@ class Config(BaseModel):
     def points(self) -> Iterator[GridPoint]:
         """Every point of the grid, in the order of the run's files."""
         ratios: list[Any] = self.snr_db or [None]
+        deviations: list[Any] = self.noise_std or [None]
         for kind, signal in product(self.matrix, self.signal):
-            for n, m in [kind.shape[::-1]] if kind.shape else product(self.n, self.m):
-                for noise, snr_db, k in product(self.noise, ratios, self.sparsities(m)):
-                    yield GridPoint(kind.label, signal, n=n, m=m, noise=noise, snr_db=snr_db, k=k)
+            sizes = [(n, m) for n in self.n for m in self.row_counts(n)]
+            for n, m in [kind.shape[::-1]] if kind.shape else sizes:
+                for noise, snr_db, noise_std in product(self.noise, ratios, deviations):
+                    for k in self.sparsities(m):
+                        yield GridPoint(kind.label, signal, n, m, noise, snr_db, noise_std, k)
+
+    def row_counts(self, n: int) -> dict[int, float | None]:
+        """Each m, with the share of n that it stands for if the config gives shares."""
+        return dict.fromkeys(self.m) if self.m else _rounded_shares(self.m_over_n or [], n)
 
     def sparsities(self, m: int) -> dict[int, float | None]:
-        """Each k, with the share of m that it stands for. Shares that round alike count once."""
-        if self.k:
-            return dict.fromkeys(self.k)
-        shares = sorted(self.k_over_m or (), key=lambda share: -abs(share * m - round(share * m)))
-        return dict(sorted({max(1, round(share * m)): share for share in shares}.items()))
+        """Each k, with the share of m that it stands for if the config gives shares."""
+        return dict.fromkeys(self.k) if self.k else _rounded_shares(self.k_over_m or [], m)
 
     def axis_values(self, point: GridPoint) -> dict[str, Any]:
         """What the columns `further_axes` hold for this point."""
-        share = self.sparsities(point.m).get(point.k) if self.k_over_m else None
-        values = point._asdict() | {"k_over_m": share}
+        values = point._asdict()
+        if self.k_over_m:
+            values["k_over_m"] = self.sparsities(point.m).get(point.k)
+        if self.m_over_n:
+            values["m_over_n"] = self.row_counts(point.n).get(point.m)
         return {key: values[key] for key in self.further_axes}
 
     def with_only(self, labels: Collection[str]) -> "Config":
@@ -144,3 +157,9 @@ class Config(BaseModel):
     def as_stored(self) -> dict[str, Any]:
         """The settings as plain values, for run.json."""
         return self.model_dump(exclude_none=True)
+
+
+def _rounded_shares(shares: list[float], whole: int) -> dict[int, float | None]:
+    """Each share of a whole by its rounded count. Of shares that round alike, the nearest stays."""
+    farthest_first = sorted(shares, key=lambda share: -abs(share * whole - round(share * whole)))
+    return dict(sorted({max(1, round(share * whole)): share for share in farthest_first}.items()))

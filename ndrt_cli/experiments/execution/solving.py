@@ -9,6 +9,7 @@ import numpy as np
 
 from ndrt_cli.common.errors import InputError, RunError
 from ndrt_cli.core.result import StopReason
+from ndrt_cli.experiments.config.k_factor import K_FACTOR, told_sparsity
 from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.experiments.execution import our_solves, their_solves
 from ndrt_cli.experiments.execution.compiling import CompilingWatch, ProblemKind
@@ -50,8 +51,9 @@ class Solvers:
             if algorithm.label not in self._theirs:
                 code = self._programs[algorithm.name]
                 self._theirs[algorithm.label] = _UsersSolver(algorithm, code, self._is_replay)
-            return _judged(self._theirs[algorithm.label].solve(request), request)
+            return self._theirs[algorithm.label].solve(request)
 
+        request = _with_k_times(request.options.get(K_FACTOR, 1), request)
         starts_threads = "time_limit" in request.options
         if algorithm.timeout is None and not starts_threads:
             return our_solves.solve_ours(request, whole_process=False)
@@ -76,15 +78,20 @@ class _UsersSolver:
         self._load = partial(their_solves.load_theirs, code, algorithm.options)
         self._timeout = algorithm.timeout
         self._is_replay = is_replay
+        self._k_factor = 1.0  # which is known once the solver has been loaded
         self._watch = CompilingWatch()
         self._longest_compiling: float | None = None  # in wall time; known only under a timeout
         self._timed_out: set[ProblemKind] = set()
 
     def solve(self, request: SolveRequest) -> Answer:
-        """Solve, and do so a second time if the first may have been charged for compiling."""
         if self._timeout and self._longest_compiling is None:
             self._longest_compiling = self._time_to_compile(request)
         self._start()
+        request = _with_k_times(self._k_factor, request)
+        return _judged(self._fairly_timed(request), request)
+
+    def _fairly_timed(self, request: SolveRequest) -> Answer:
+        """Solve, and do so a second time if the first may have been charged for compiling."""
         kind = ProblemKind((type(request.A).__name__, request.A.shape), request.k)
         if not self._watch.is_new(kind):
             answer, _ = self._call(request)
@@ -130,7 +137,7 @@ class _UsersSolver:
             return
         self._watch.note_restart()
         try:
-            self.process.call(self._load)
+            self._k_factor = self.process.call(self._load).k_factor
         except (InputError, RunError) as error:
             raise UnusableSolverError(error) from error
 
@@ -147,8 +154,14 @@ def try_out(solvers: Iterable[tuple[AlgorithmConfig, Code]]) -> list[str]:
     doubts = []
     with closing(Isolated()) as process:
         for algorithm, code in solvers:
-            doubts += process.call(partial(their_solves.load_theirs, code, algorithm.options))
+            doubts += process.call(
+                partial(their_solves.load_theirs, code, algorithm.options)
+            ).doubts
     return list(dict.fromkeys(doubts))
+
+
+def _with_k_times(factor: float, request: SolveRequest) -> SolveRequest:
+    return request._replace(k=told_sparsity(request.k, factor, request.A.shape[1]))
 
 
 def _judged(answer: Answer, request: SolveRequest) -> Answer:

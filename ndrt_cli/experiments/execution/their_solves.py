@@ -5,10 +5,12 @@ This runs in the solver's own process. A sweep may start many of those, so it im
 
 import pickle
 import random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ndrt_cli.common.checks import check_positive
+from ndrt_cli.experiments.config.k_factor import K_FACTOR
 from ndrt_cli.experiments.execution.messages import Answer, Recorder, SolveRequest
 from ndrt_cli.runtime.clocks import Stopwatch
 from ndrt_cli.user_code.code import Code, Host, LoadedSolver
@@ -18,11 +20,26 @@ _host = Host()
 _solver: LoadedSolver
 
 
-def load_theirs(code: Code, options: dict[str, Any]) -> list[str]:
-    """Load a user's solver, off the clock, for the requests that follow. Return its doubts."""
+class Loaded(NamedTuple):
+    doubts: list[str]
+    k_factor: float  # by which the worker is to multiply k
+
+
+def load_theirs(code: Code, options: dict[str, Any]) -> Loaded:
+    """Load a user's solver, off the clock, for the requests that follow."""
     global _solver
+    options = dict(options)
+    doubts = []
+    k_factor = 1.0
+    # A function that can take the option gets it, as it did before the option had a meaning here.
+    if K_FACTOR in options:
+        place = _host.place_of_option(code, K_FACTOR)
+        if place is None:
+            k_factor = check_positive(K_FACTOR, options.pop(K_FACTOR))
+        elif place != K_FACTOR:
+            doubts.append(f"{code.name} gets {K_FACTOR} within {place}, and is told the true k")
     _solver = _host.solver(code, options)
-    return _solver.doubts
+    return Loaded(doubts + _solver.doubts, k_factor)
 
 
 def load_matrix(code: Code) -> None:

@@ -17,6 +17,7 @@ from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.experiments.execution.messages import Answer, SolveRequest
 from ndrt_cli.experiments.execution.solving import Solvers, UnusableSolverError
 from ndrt_cli.experiments.execution.traces import trace_of
+from ndrt_cli.experiments.storage.answers import format_vector, saves_vectors
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, has_oracle
 from ndrt_cli.linalg.changes import matrix_of
 from ndrt_cli.linalg.vectors import relative_error
@@ -93,6 +94,8 @@ class TrialRunner:
         if config.trace:
             trace: dict[str, Any] = trace_of(answer.snapshots, *instance)
             row = row._replace(**trace)
+        if saves_vectors(config, row.trial):
+            row = row._replace(saved_vectors=(format_vector(answer.x), format_vector(instance.x)))
         row = row._replace(
             iterations=answer.iterations,
             stop_reason=answer.stop_reason,

@@ -38,8 +38,7 @@ def merge(folders: list[Path], out: Path, warn: Callable[[str], None]) -> Run:
             stored = read_run(out)
             others = {folder: run for folder, run in parts.items() if not folder.samefile(out)}
             merged = _joined({out: stored} | others, out)
-        else:
-            require_no_stray_files(out)
+        require_no_stray_files(out, merged.config, stored)
         store = Store(out, merged, stored)
         store.start([], keeps_errors=True)
         store.finish()
@@ -110,7 +109,8 @@ def _joined_config(configs: dict[Path, Config], out: Path) -> Config:
         hashes = (pair for each in configs.values() for pair in (getattr(each, key) or {}).items())
         joined[key] = dict(hashes) or None
     joined["trials"] = max(config.trials for config in configs.values())
-    joined["trace"] = any(config.trace for config in configs.values())
+    for key in ("trace", "save_x"):
+        joined[key] = any(getattr(config, key) for config in configs.values())
     if any(other.name != first.name for other in others):
         joined["name"] = out.resolve().name
     return first.model_copy(update=joined)

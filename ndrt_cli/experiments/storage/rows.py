@@ -25,7 +25,7 @@ _OUTCOMES = ("success", "relative_error", "iterations", "stop_reason", "cpu_seco
 _COLUMNS = ("algorithm", "m", "n", "k", "trial", *_OUTCOMES)  # those of format 1
 _NOT_FINITE = re.compile(r".* returned NaN or infinity, in \d+ entries")
 _NUMBERS = dict.fromkeys(("m", "n", "k", "trial", "success", "iterations"), int) | dict.fromkeys(
-    ("relative_error", "cpu_seconds", "oracle_error", "noise", "snr_db"), float
+    ("relative_error", "cpu_seconds", "oracle_error", "noise", "snr_db", "noise_std"), float
 )
 
 
@@ -47,6 +47,7 @@ class Row(NamedTuple):
     trace_residual: str = ""
     trace_seconds: str = ""
     metrics: Mapping[str, float] = {}  # by their columns
+    saved_vectors: tuple[str, str] | None = None  # the answer and the true x, as in answers.csv
 
     @property
     def key(self) -> RowKey:
@@ -55,7 +56,7 @@ class Row(NamedTuple):
 
 
 def has_oracle(config: Config) -> bool:
-    return bool({"noise", "snr_db"} & set(config.further_axes))
+    return bool({"noise", "snr_db", "noise_std"} & set(config.further_axes))
 
 
 def describe_missing_oracle(config: Config, rows: Iterable[Row]) -> str | None:
@@ -82,24 +83,29 @@ def format_rows(config: Config, rows: Iterable[Row], with_header: bool = False) 
     """The rows as lines of trials.csv."""
     columns = columns_of(config)
     lines = [columns] if with_header else []
-    for row in rows:
-        values = row._asdict() | row.point._asdict() | config.axis_values(row.point)
-        values |= {column: row.metrics.get(column, "") for column in config.metric_columns}
-        lines.append([for_csv(v) if isinstance(v := values[name], str) else v for name in columns])
-    return csv_text(lines)
+    return csv_text(lines + [cells_of(config, row, columns) for row in rows])
+
+
+def cells_of(config: Config, row: Row, columns: list[str]) -> list[Any]:
+    """What a row has in these columns, with its labels made safe for a spreadsheet."""
+    values = row._asdict() | row.point._asdict() | config.axis_values(row.point)
+    values |= {column: row.metrics.get(column, "") for column in config.metric_columns}
+    cells = [values[name] for name in columns]
+    return [for_csv(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+def complete_lines(path: Path) -> list[str]:
+    """A file's lines. What follows the last line break was cut short by a crash."""
+    data = path.read_bytes() if path.exists() else b""
+    return data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace").split("\n")
 
 
 def read_rows(path: Path, config: Config) -> list[Row]:
-    """Every complete line. What follows the last line break was cut short by a crash."""
-    data = path.read_bytes() if path.exists() else b""
-    lines = data[: data.rfind(b"\n") + 1].decode("utf-8-sig", errors="replace").split("\n")
-    labels = {for_csv(entry.label): entry.label for entry in (*config.algorithm, *config.matrix)}
-    algorithms = {algorithm.label for algorithm in config.algorithm}
-    points = {c: c for c in config.points()}
+    """The rows of a trials.csv. Of two for the same solve, the later one counts."""
+    parse = RowParser(config)
     columns = columns_of(config)
-    constant = next(iter(points))._asdict()
-    rows: dict[tuple[str, GridPoint, int], Row] = {}
-    for number, line in enumerate(lines, start=1):
+    rows: dict[RowKey, Row] = {}
+    for number, line in enumerate(complete_lines(path), start=1):
         if not line.strip():
             continue
         try:
@@ -107,13 +113,7 @@ def read_rows(path: Path, config: Config) -> list[Row]:
             if tuple(texts[: len(_COLUMNS)]) == _COLUMNS:
                 columns = texts
                 continue
-            values = constant | _parse(dict(zip(columns, texts, strict=True)), labels)
-            values["point"] = points[GridPoint(*map(values.get, GridPoint._fields))]  # type: ignore[arg-type]
-            measured = (column for column in config.metric_columns if values.get(column))
-            values["metrics"] = {column: float(values[column]) for column in measured}
-            row = Row(**{name: values[name] for name in Row._fields if name in values})
-            if row.algorithm not in algorithms or row.success not in (0, 1):
-                raise ValueError
+            row = parse(dict(zip(columns, texts, strict=True)))
         except (ValueError, KeyError, csv.Error) as error:
             raise InputError(
                 f"{path}, line {number}, is not a row of this run; "
@@ -125,9 +125,34 @@ def read_rows(path: Path, config: Config) -> list[Row]:
     return list(rows.values())
 
 
-def _parse(texts: dict[str, str], labels: dict[str, str]) -> dict[str, Any]:
-    values = {name: _NUMBERS.get(name, str)(text) for name, text in texts.items()}
-    return values | {name: labels[texts[name]] for name in ("algorithm", "matrix") if name in texts}
+class RowParser:
+    """Turns the cells of a line, by their columns, into a row of one config's run."""
+
+    def __init__(self, config: Config) -> None:
+        self._metrics = list(config.metric_columns)
+        self._labels = {
+            "algorithm": {for_csv(label): label for label in config.labels},
+            "matrix": {for_csv(kind.label): kind.label for kind in config.matrix},
+        }
+        self._points = {point: point for point in config.points()}  # so that rows share them
+        self._unvarying = next(iter(self._points))._asdict()  # which have no column
+
+    def __call__(self, texts: dict[str, str]) -> Row:
+        """Raises ValueError or KeyError if the line is damaged, or of another run."""
+        values: dict[str, Any] = self._unvarying | {"metrics": {}}
+        for column, text in texts.items():
+            if column in self._metrics:
+                if text:
+                    values["metrics"][column] = float(text)
+            elif column in self._labels:
+                values[column] = self._labels[column][text]
+            else:
+                values[column] = _NUMBERS.get(column, str)(text)
+        values["point"] = self._points[GridPoint._make(map(values.get, GridPoint._fields))]
+        row = Row(**{name: values[name] for name in Row._fields if name in values})
+        if row.success not in (0, 1):
+            raise ValueError
+        return row
 
 
 def parse_trace(text: str) -> Array:

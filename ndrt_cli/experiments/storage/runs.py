@@ -9,10 +9,14 @@ from pydantic import ValidationError
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.storage.answers import with_answers
 from ndrt_cli.experiments.storage.rows import Row, read_rows
 
 FORMAT_VERSION = 5  # each earlier format is a part of it, but for what `read_rows` converts
-RECORD, TRIALS, SUMMARY = "run.json", "trials.csv", "summary.csv"
+RECORD = "run.json"
+TRIALS = "trials.csv"
+SUMMARY = "summary.csv"
+ANSWERS = "answers.csv"
 
 
 class Run(NamedTuple):
@@ -58,7 +62,10 @@ def find_runs(folder: Path) -> list[Path]:
 def read_run(folder: Path) -> Run:
     """Read a run, finished or not, without changing it or running anything that it names."""
     run = read_record(folder)
-    return run._replace(rows=read_rows(folder / TRIALS, run.config))
+    rows = read_rows(folder / TRIALS, run.config)
+    if run.config.save_x:
+        rows = with_answers(rows, folder / ANSWERS, run.config)
+    return run._replace(rows=rows)
 
 
 def read_record(folder: Path) -> Run:
@@ -74,6 +81,8 @@ def read_record(folder: Path) -> Run:
         raise InputError(f"{path} is damaged: {str(error).splitlines()[0]}") from error
     if not (config.k or config.k_over_m):
         raise InputError(f"{path} is damaged: it has no k")
+    if not (config.m or config.m_over_n):
+        raise InputError(f"{path} is damaged: it has no m")
     return Run(config, provenance, [], bool(record.get("adaptive")))
 
 

@@ -15,6 +15,7 @@ from ndrt_cli.experiments.config.changes import conflicts
 from ndrt_cli.experiments.config.identity import earlier_labels, identity_of, variants_of
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage import runs
+from ndrt_cli.experiments.storage.answers import format_answers, is_a_file_of_answers, saves_vectors
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, format_rows
 from ndrt_cli.experiments.storage.summary import format_summary
 
@@ -63,10 +64,9 @@ class Store:
 
     def append(self, rows: list[Row]) -> None:
         """Add rows, which are on the disk when this returns."""
-        with (self.folder / runs.TRIALS).open("ab") as file:
-            file.write(format_rows(self.config, rows).encode())
-            file.flush()
-            os.fsync(file.fileno())
+        if answers := format_answers(self.config, rows):
+            _append_text(self.folder / runs.ANSWERS, answers)
+        _append_text(self.folder / runs.TRIALS, format_rows(self.config, rows))
         self.by_key.update((row.key, row) for row in rows)
         self._tried.update(row.key for row in rows)
 
@@ -93,7 +93,17 @@ class Store:
         rank = {algorithm.label: i for i, algorithm in enumerate(self.config.algorithm)}
         place = {point: i for i, point in enumerate(self.config.points())}
         rows = sorted(rows, key=lambda row: (place[row.point], row.trial, rank[row.algorithm]))
+        if self.config.save_x:
+            answers = format_answers(self.config, rows, with_header=True)
+            write_text(self.folder / runs.ANSWERS, answers)
         write_text(self.folder / runs.TRIALS, format_rows(self.config, rows, with_header=True))
+
+
+def _append_text(path: Path, text: str) -> None:
+    with path.open("ab") as file:
+        file.write(text.encode())
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager
@@ -115,26 +125,32 @@ def holding(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def is_whole(row: Row, config: Config) -> bool:
-    """Whether a row has no error, and lacks no trace or metric that the config has gained."""
+    """Whether a row has no error, and lacks nothing that the config has come to ask for."""
     lacks_trace = config.trace and not row.trace_iterations
     lacks_metric = any(column not in row.metrics for column in config.metric_columns)
-    return not row.error and (row.stop_reason == TIMEOUT or not (lacks_trace or lacks_metric))
+    lacks_vectors = saves_vectors(config, row.trial) and not row.saved_vectors
+    is_lacking = lacks_trace or lacks_metric or lacks_vectors
+    return not row.error and (row.stop_reason == TIMEOUT or not is_lacking)
 
 
 def open_store(folder: Path, config: Config, rerun: Collection[str]) -> Store:
     """The run in a folder that is held, or a new one, to be continued under this config."""
     if not runs.is_run(folder):
-        require_no_stray_files(folder)
+        require_no_stray_files(folder, config, stored=None)
         return Store(folder, runs.Run(config, [], []), stored=None)
     stored = runs.read_run(folder)
+    require_no_stray_files(folder, config, stored)
     return Store(folder, _continued(folder, stored, config, rerun), stored)
 
 
-def require_no_stray_files(folder: Path) -> None:
-    """Refuse to start a run in a folder where it would replace files that are not a run's."""
-    for name in (runs.TRIALS, runs.SUMMARY):
+def require_no_stray_files(folder: Path, config: Config, stored: runs.Run | None) -> None:
+    """Refuse to write a run where it would replace files that are not the stored run's."""
+    for name in () if stored else (runs.TRIALS, runs.SUMMARY):
         if (folder / name).exists():
             raise InputError(f"{folder} holds a {name} but no {runs.RECORD}; choose another --out")
+    answers = folder / runs.ANSWERS
+    if config.save_x and answers.exists() and not is_a_file_of_answers(answers):
+        raise InputError(f"save_x would replace {answers}, which no sweep wrote; move that file")
 
 
 def _continued(folder: Path, run: runs.Run, config: Config, rerun: Collection[str]) -> runs.Run:
@@ -164,6 +180,7 @@ def _continued(folder: Path, run: runs.Run, config: Config, rerun: Collection[st
     grown = {
         "trials": max(config.trials, run.config.trials),
         "trace": config.trace or run.config.trace,
+        "save_x": config.save_x or run.config.save_x,
         "rounded_edits": rounded_edits or None,
     }
     provenance = list(run.provenance) if rows else []

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ndrt_cli.report.runs.lines import legend_name, with_looks
-from ndrt_cli.report.runs.paper import SIGNIFICANCE
+from ndrt_cli.report.runs.paper import EXACT_NNSP
 from ndrt_cli.report.runs.study import Study
 from ndrt_cli.report.runs.thresholds import Thresholds, all_thresholds
 from ndrt_cli.report.style import Drawing, Frame, Look, line_style, new_drawing, set_x_axis
@@ -27,7 +27,10 @@ def compared_thresholds(study: Study) -> list[Thresholds]:
 def draw_comparison(study: Study) -> Iterator[Drawing]:
     compared = compared_thresholds(study)
     looks = {algorithm.label: look for algorithm, look in with_looks(study)}
-    frame = Frame(study.setting, [*study.caveats, _KEY], study.view.width)
+    caveats = [*study.caveats, _KEY]
+    if any(thresholds.is_flattered for thresholds in compared):
+        caveats.append(EXACT_NNSP)
+    frame = Frame(study.setting, caveats, study.view.width)
     with new_drawing(1, frame) as drawing:
         (axes,) = drawing.panels
         size = 6.5 if drawing.figure.get_figwidth() >= 5 else 4.0
@@ -59,7 +62,7 @@ def _draw_curve(axes: Axes, thresholds: Thresholds, look: Look, dot_size: float)
 
 def _draw_marks(axes: Axes, thresholds: Thresholds, style: dict[str, Any]) -> None:
     for percent, k in thresholds.published.items():
-        is_reproduced = (thresholds.p_value(percent) or 0.0) >= SIGNIFICANCE
+        is_reproduced = thresholds.is_reproduced(percent)
         fill = style["color"] if is_reproduced else "white"
         edge = "black" if is_reproduced else style["color"]
         axes.plot(k, percent / 100, mfc=fill, mec=edge, mew=0.8, zorder=3, **style)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ndrt_cli.experiments.storage.rows import parse_trace
 from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.report.runs.lines import legend_name, with_looks
-from ndrt_cli.report.runs.study import Place, Study, at, describe, shown_label
+from ndrt_cli.report.runs.study import Place, Study, at, describe
 from ndrt_cli.report.style import (
     Drawing,
     Frame,
@@ -42,7 +42,9 @@ def solvers_with_iterates(study: Study) -> set[str]:
 def draw_convergence(study: Study) -> Iterator[Drawing]:
     caveats = [*study.caveats, *study.caveats_on_time, "bands hold the middle half of the trials"]
     shown = solvers_with_iterates(study)
-    if left_off := [shown_label(each) for each in study.algorithms if each.label not in shown]:
+    if left_off := [
+        study.names[each.label].plain for each in study.algorithms if each.label not in shown
+    ]:
         caveats.append(f"left off for lack of iterates: {', '.join(left_off)}")
     frame = Frame(study.setting, caveats, study.view.width)
     for items in pages([*product(_places(study), _ACROSS)]):

@@ -1,18 +1,18 @@
 """The figures that have a line for each algorithm: success, time, error and iterations."""
 
 from collections.abc import Callable, Iterator
-from itertools import product
+from itertools import cycle, product
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ndrt_cli.experiments.config.axes import difficulty
+from ndrt_cli.experiments.config.axes import LOGARITHMIC
 from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.experiments.storage.summary import Z_95
 from ndrt_cli.report import style
-from ndrt_cli.report.runs.study import Place, Study, at, describe, shown_label
+from ndrt_cli.report.runs.study import Place, Study, at, describe
 from ndrt_cli.report.style import (
     Drawing,
     Frame,
@@ -57,7 +57,7 @@ def success(study: Study, place: Place, along: str) -> Series:
 def cpu_time(study: Study, place: Place, along: str) -> Series:
     """Over the successful trials, as far as the success rate reaches 80%."""
     rows = at(study.summary, place).sort_values(along)
-    hardness = difficulty(along, rows[along].to_numpy(float))
+    hardness = study.scale(along).difficulty(rows[along].to_numpy(float))
     reached = hardness[rows.success_rate.to_numpy(float) >= 0.8 - 1e-12]
     hardest = reached.max() if reached.size else np.nan
     rows = rows[(hardness <= hardest) & (rows.mean_cpu_seconds > 0)]
@@ -106,14 +106,24 @@ ITERATIONS = Measure(iterations, "Mean iterations of successes", is_logarithmic=
 
 
 def with_looks(study: Study) -> Iterator[tuple[AlgorithmConfig, Look]]:
-    return zip(
-        study.algorithms, looks_for([algorithm.name for algorithm in study.algorithms]), strict=True
-    )
+    """Each solver with its look. In contrasted runs, colours are solvers and dashes are runs."""
+    if not study.contrasts:
+        yield from zip(study.algorithms, looks_for([a.name for a in study.algorithms]), strict=True)
+        return
+
+    def solver_of(algorithm: AlgorithmConfig) -> tuple[str, str]:
+        return algorithm.name, algorithm.label.rpartition(" (")[0]  # without its run's name
+
+    solvers = list(dict.fromkeys(map(solver_of, study.algorithms)))
+    looks = dict(zip(solvers, looks_for([name for name, _ in solvers]), strict=True))
+    for run, dashes in zip(study.runs, cycle(style.DASHES)):
+        for algorithm in run.config.algorithm:
+            yield algorithm, looks[solver_of(algorithm)]._replace(dashes=dashes)
 
 
 def legend_name(study: Study, algorithm: AlgorithmConfig) -> str:
     errors = study.errors(algorithm.label, {})
-    name = short(shown_label(algorithm))
+    name = study.names[algorithm.label].in_legend
     return f"{name} ({errors} errors left out)" if errors else name
 
 
@@ -141,35 +151,47 @@ def draw_lines(study: Study, measure: Measure, along: str) -> Iterator[Drawing]:
         with new_drawing(len(shown), frame, 2 if measures[1:] else None) as drawing:
             size = 4.0 if len(shown) == 1 and (study.view.width or 7) >= 5 else 2.8
             for axes, (place, measure) in zip(drawing.panels, shown, strict=True):
-                for number, (algorithm, look) in enumerate(with_looks(study)):
-                    series = measure.series(study, place | {"algorithm": algorithm.label}, along)
-                    line = (
-                        _smooth_line(study, algorithm, place, along, series)
-                        if is_smoothed
-                        else series
-                    )
-                    few = _few(study) if study.run_of(algorithm).is_adaptive else 0
-                    _plot(
-                        axes,
-                        series,
-                        line,
-                        line_style(look, size),
-                        few,
-                        number / len(study.algorithms),
-                    )
-                    name = legend_name(study, algorithm)
-                    is_absent = len(shown) == 1 and not len(series.x)
-                    handle = Line2D([], [], **line_style(look))
-                    drawing.legend[algorithm.label] = (
-                        handle,
-                        f"{name} (none)" if is_absent else name,
-                    )
+                legend = draw_panel(axes, study, measure, place, along, size, is_smoothed)
+                for label, (handle, name, is_absent) in legend.items():
+                    is_nowhere = is_absent and len(shown) == 1
+                    drawing.legend[label] = handle, f"{name} (none)" if is_nowhere else name
                 if measure is ERROR:
                     oracle = error(study, place, along, "oracle_error")
                     drawing.legend[""] = axes.plot(oracle.x, oracle.y, "k--")[0], "True support"
                 _finish(axes, study, measure, along)
                 axes.set_title(short(describe(place), 44))
         yield drawing
+
+
+def draw_panel(
+    axes: Axes,
+    study: Study,
+    measure: Measure,
+    place: Place,
+    along: str,
+    marker_size: float,
+    is_smoothed: bool = False,
+) -> dict[str, tuple[Line2D, str, bool]]:
+    """Draw each solver's line. Return its handle, its name and whether it is empty, by label."""
+    legend = {}
+    for number, (algorithm, look) in enumerate(with_looks(study)):
+        series = measure.series(study, place | {"algorithm": algorithm.label}, along)
+        line = _smooth_line(study, algorithm, place, along, series) if is_smoothed else series
+        few = _few(study) if study.run_of(algorithm).is_adaptive else 0
+        stagger = number / len(study.algorithms)
+        _plot(axes, series, line, line_style(look, marker_size), few, stagger)
+        handle = Line2D([], [], **line_style(look))
+        legend[algorithm.label] = handle, legend_name(study, algorithm), not len(series.x)
+    return legend
+
+
+def has_lines(study: Study, measure: Measure, along: str) -> bool:
+    """Whether any solver has a point to show of this measure."""
+    for place, algorithm in product(study.places(along), study.algorithms):
+        series = measure.series(study, place | {"algorithm": algorithm.label}, along)
+        if np.isfinite(np.asarray(series.y, float)).any():
+            return True
+    return False
 
 
 def _few(study: Study) -> int:
@@ -180,7 +202,7 @@ def _smooth_line(
     study: Study, algorithm: AlgorithmConfig, place: Place, along: str, series: Series
 ) -> Series:
     transition = study.transition(algorithm.label, place, along)
-    can_fit = len(series.x) >= 5 and along != "noise" and transition.fit.has_transition
+    can_fit = len(series.x) >= 5 and along not in LOGARITHMIC and transition.fit.has_transition
     if not can_fit or transition.fit.fits_poorly:
         return Series(series.x, series.y)
     x = np.linspace(series.x.min(), series.x.max(), 200)

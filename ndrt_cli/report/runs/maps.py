@@ -100,6 +100,10 @@ def _spelt(algorithm: AlgorithmConfig, option: str) -> str:
     return str(algorithm.options.get(option, "default")).removesuffix(".0")
 
 
+def has_a_reliable_solver(study: Study) -> bool:
+    return bool((study.summary.success_rate >= _RELIABLE - 1e-12).any())
+
+
 def draw_best(study: Study) -> Iterator[Drawing]:
     size = size_axis(study)
     looks = list(with_looks(study))

@@ -5,8 +5,9 @@ from typing import Any
 
 from scipy.special import bdtr
 
-from ndrt_cli.report.runs.study import Study, at, describe, shown_label
-from ndrt_cli.report.runs.tables import ReportTable, format_p
+from ndrt_cli.report.runs.names import footnotes_on
+from ndrt_cli.report.runs.study import Study, at, describe
+from ndrt_cli.report.runs.tables import ReportTable, format_p, grid_of, under_their_places
 
 _NOTE = (
     "Of the trials that both solvers ran, wins are those in which only the first succeeded, and "
@@ -21,15 +22,15 @@ def exact_test(wins: int, losses: int) -> float:
     return min(1.0, 2 * float(bdtr(min(wins, losses), wins + losses, 0.5)))
 
 
-def pairs_table(study: Study) -> list[ReportTable]:
+def pairs_table(study: Study) -> ReportTable | None:
     """The table, if any two solvers share a trial. Only k and the sizes are pooled."""
-    labels = {algorithm.label: shown_label(algorithm) for algorithm in study.algorithms}
+    labels = {label: name.in_table for label, name in study.names.items()}
     records: list[dict[str, Any]] = []
     rows = []
     for place in study.places("k", "m", "n"):
         trials = at(study.trials, place)
         outcomes = trials.pivot(
-            index=["seed", "point", "trial"], columns="algorithm", values="success"
+            index=["seed", "support", "point", "trial"], columns="algorithm", values="success"
         )
         for pair in combinations([label for label in labels if label in outcomes], 2):
             shared = outcomes[list(pair)].dropna()
@@ -47,12 +48,20 @@ def pairs_table(study: Study) -> list[ReportTable]:
             row |= {"Trials": str(len(shared)), "Wins": str(wins), "Losses": str(losses)}
             rows.append(row | {"p": format_p(p), "Errors": str(errors or "")})
     if not records:
-        return []
-    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+        return None
+    cells = grid_of(rows)
     notes = [_NOTE]
-    if "Errors" in headings:
+    if "Errors" in cells[0]:
         notes.append(_ERRORS)
     if any(run.is_adaptive for run in study.runs):
         notes.append(_ADAPTIVE)
-    cells = [headings, *([row[heading] for heading in headings] for row in rows)]
-    return [ReportTable("pairs", cells, records, notes)]
+    return ReportTable(
+        name="pairs",
+        heading="Solvers in pairs",
+        cells=cells,
+        records=records,
+        notes=notes,
+        footnotes=footnotes_on(study.names.values()),
+        narrow_cells=under_their_places(rows, cells[0]),
+        key_columns=2,
+    )

@@ -5,18 +5,26 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from ndrt_cli.api.options import defaults_of
 from ndrt_cli.experiments.analysis.logistic import Logistic
+from ndrt_cli.experiments.config.identity import departures
 from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config
 
 CITATION = "Bian, Sun, Zhao, Zhou and Meng, arXiv:2602.15880, Table 1"
 SIGNIFICANCE = 0.05
+EXACT_NNSP = "NNSP solves NNLS exactly here, and so does better than by the paper's method"
 
 _GRID = np.arange(5.0, 401, 5)
 TRIALS = 50
-_PROBLEM = {"m": 600, "n": 2000, "noise": 0, "snr_db": None, "signal": "half-normal"}
-_READINGS = ("nnls", "select", "clip")  # the options that the paper leaves open
-_TABLE_1 = {
+_PROBLEM = {
+    "m": 600,
+    "n": 2000,
+    "noise": 0,
+    "snr_db": None,
+    "noise_std": None,
+    "signal": "half-normal",
+}
+_READINGS = {"nnls", "select", "clip"}  # the options under which we read the paper
+TABLE_1 = {
     "rht": {90: 235, 80: 240, 50: 255},
     "rhtp": {90: 290, 80: 295, 50: 305},
     "nnomp": {90: 130, 80: 155, 50: 175},
@@ -33,14 +41,9 @@ def published_thresholds(
     is_gaussian = any(m.label == place["matrix"] and m.name == "gaussian" for m in config.matrix)
     same_problem = is_gaussian and all(place[axis] == value for axis, value in _PROBLEM.items())
     same_rule = (config.success, config.success_tolerance, config.signed) == ("error", 1e-4, False)
-    if not (same_problem and same_rule) or algorithm.name not in _TABLE_1:
+    if not (same_problem and same_rule) or algorithm.name not in TABLE_1:
         return None
-    readings = {option: algorithm.options.get(option) for option in _READINGS}
-    settings = defaults_of(algorithm.name) | {"normalize": False} | readings
-    if algorithm.name == "ndrtp":
-        settings["step"] = 8
-    as_published = all(settings.get(key) == value for key, value in algorithm.options.items())
-    return _TABLE_1[algorithm.name] if as_published else None
+    return TABLE_1[algorithm.name] if departures(algorithm, config).keys() <= _READINGS else None
 
 
 def p_value(fit: Logistic, percent: int, published: int) -> float:

@@ -8,47 +8,72 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.report.runs.lines import legend_name, with_looks
-from ndrt_cli.report.runs.study import Place, Study, at, describe, shown_label
-from ndrt_cli.report.style import Drawing, Frame, line_style, new_drawing, pages, short
+from ndrt_cli.report.runs.study import Place, Study, at, describe
+from ndrt_cli.report.style import Drawing, Frame, Legend, line_style, new_drawing, pages, short
 from ndrt_cli.theory.transition import l1_transition
 
 _OUTLINE = [withStroke(linewidth=2.6, foreground="white")]  # lets a line show on any shade
 
 
 def size_axis(study: Study) -> str:
+    """The axis along which m/n changes."""
     return "m" if study.varies("m") else "n"
 
 
-def draw_phase(study: Study) -> Iterator[Drawing]:
-    """For each value of any further axis: a panel with all lines, and a map for each algorithm."""
-    size = size_axis(study)
+def has_phases(study: Study) -> bool:
+    """Whether both k/m and m/n vary."""
+    ratio_varies = study.varies("m") or (study.varies("n") and not study.config.m_over_n)
+    return study.varies("k") and ratio_varies
+
+
+def has_half_lines(study: Study) -> bool:
+    """Whether any solver's 50% line passes through the grid."""
+    places = study.places("k", size_axis(study))
+    lines = (_half_line(study, each.label, place) for place in places for each in study.algorithms)
+    return any(np.isfinite(up).any() for _, up in lines)
+
+
+def draw_phase(study: Study, with_maps: bool = True) -> Iterator[Drawing]:
+    """For each value of any further axis: a panel with all lines, and a map for each solver."""
+    maps: list[AlgorithmConfig | None] = [None]
+    if with_maps:
+        maps = [None, *study.algorithms] if len(study.algorithms) > 1 else [*study.algorithms]
     frame = Frame(study.setting, study.caveats, study.view.width)
-    maps = [None, *study.algorithms] if len(study.algorithms) > 1 else study.algorithms
-    for items in pages([*product(study.places("k", size), maps)]):
+    for items in pages([*product(study.places("k", size_axis(study)), maps)]):
         with new_drawing(len(items), frame) as drawing:
             shading = None
             for axes, (place, only) in zip(drawing.panels, items, strict=True):
-                outline: dict[str, Any] = {"path_effects": _OUTLINE} if only else {}
                 if only:
-                    shading = (
-                        _shade_rates(axes, study, place | {"algorithm": only.label}) or shading
-                    )
-                for algorithm, look in with_looks(study):
-                    if only in (None, algorithm):
-                        points = _half_line(study, algorithm.label, place)
-                        (line,) = axes.plot(*points, **line_style(look, 2.8), **outline)
-                        drawing.legend[algorithm.label] = line, legend_name(study, algorithm)
-                if _is_gaussian(study, place) and len(study.summary):
-                    drawing.legend[""] = _draw_theory(axes, study, outline), "ℓ₁ theory"
-                name = shown_label(only) if only else "50% lines"
-                title = ", ".join(filter(None, [name, describe(place)]))
-                axes.set(title=short(title, 44), xlabel="m/n", ylabel="k/m")
+                    rates = _shade_rates(axes, study, place | {"algorithm": only.label})
+                    shading = rates or shading
+                drawing.legend.update(_draw_half_lines(axes, study, place, only))
+                name = study.names[only.label].in_table if only else "50% lines"
+                title = ", ".join(filter(None, [name if with_maps else "", describe(place)]))
+                ylabel = "k/m" if with_maps else "k/m at 50% success"
+                axes.set(title=short(title, 44), xlabel="m/n", ylabel=ylabel)
             if shading:
                 bar: Any = {"location": "bottom", "shrink": 0.4, "label": "Success rate"}
                 drawing.figure.colorbar(shading, ax=drawing.panels, fraction=0.04, pad=0.02, **bar)
         yield drawing
+
+
+def _draw_half_lines(
+    axes: Axes, study: Study, place: Place, only: AlgorithmConfig | None
+) -> Legend:
+    """Draw the theoretical line and each solver's, or `only` one solver's over its map."""
+    outline: dict[str, Any] = {"path_effects": _OUTLINE} if only else {}
+    legend: Legend = {}
+    for algorithm, look in with_looks(study):
+        if only in (None, algorithm):
+            points = _half_line(study, algorithm.label, place)
+            (line,) = axes.plot(*points, **line_style(look, 2.8), **outline)
+            legend[algorithm.label] = line, legend_name(study, algorithm)
+    if _is_gaussian(study, place) and len(study.summary):
+        legend[""] = _draw_theory(axes, study, outline), "ℓ₁ theory"
+    return legend
 
 
 def _half_line(study: Study, label: str, place: Place) -> tuple[list[float], list[float]]:

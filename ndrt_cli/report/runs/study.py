@@ -1,7 +1,6 @@
 """One run, or several of the same problem, as tables to draw from."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,26 +9,35 @@ import pandas as pd
 
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.experiments.analysis.adaptive import AdaptivePlan
-from ndrt_cli.experiments.config.axes import AXES
-from ndrt_cli.experiments.config.identity import variants_of
+from ndrt_cli.experiments.config.axes import AXES, SHARES, Scale, following, given_values
+from ndrt_cli.experiments.config.identity import NOISES
 from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, GridPoint
 from ndrt_cli.experiments.storage.provenance import differences_in_timing, octave_in
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row
 from ndrt_cli.experiments.storage.runs import Run
 from ndrt_cli.experiments.storage.summary import SummaryRow, summarize
+from ndrt_cli.report.runs.names import SolverName, proper_name
+from ndrt_cli.report.runs.overlay import contrasts_of, with_distinct_labels, with_only
 from ndrt_cli.report.runs.transitions import Transition
 from ndrt_cli.user_code.code import names_octave_code
 
-_IN_CAPITALS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp", "nnls", "niht", "nnols")
-_NAMES = {name: name.upper() for name in _IN_CAPITALS} | {"cosamp": "CoSaMP"}
 _WORDING = {
     "matrix": "{}",
     "signal": "{} x",
     "noise": "noise {:g}",
     "snr_db": "{:g} dB",
+    "noise_std": "noise deviation {:g}",
     "k_over_m": "k/m = {:g}",
+    "m_over_n": "m/n = {:g}",
 }
-_USUAL = {"matrix": ["gaussian"], "signal": ["half-normal"], "noise": [0], "snr_db": [None]}
+_USUAL = {
+    "matrix": ["gaussian"],
+    "signal": ["half-normal"],
+    "noise": [0],
+    "snr_db": [None],
+    "noise_std": [None],
+}
+_REPEATS = "positions with replacement"
 
 Place = dict[str, Any]  # a value for each of some axes
 
@@ -50,32 +58,36 @@ class Study:
 
     runs: list[Run]
     view: View
-    trials: Any  # a DataFrame with a column for each field of Row and of GridPoint, and the seed
+    trials: Any  # a DataFrame with a column for each field of Row and of GridPoint, and some more
     summary: Any  # the same for SummaryRow, without the rows that have no trial
     axes: dict[str, list[Any]]  # the values of each
+    contrasts: list[str]  # the settings that tell overlaid runs apart, such as the noise
     _transitions: dict[Any, Transition] = field(default_factory=dict)
 
     @classmethod
     def of(cls, runs: list[Run], view: View = View()) -> "Study":
         """Rows with an error are in neither table."""
-        for other in runs[1:]:
-            _require_same_problem(runs[0].config, other.config)
-        runs = list(_with_distinct_labels(_with_only(runs, view.only) if view.only else runs))
+        contrasts = contrasts_of([run.config for run in runs])
+        if view.only:
+            runs = with_only(runs, view.only)
+        runs = with_distinct_labels(runs, names_every_run=bool(contrasts))
         trials = []
         summary = []
         for config, _, rows, _ in runs:
-            shares = {point: config.axis_values(point).get("k_over_m") for point in config.points()}
-            trials += [(*r, *r.point, shares[r.point], config.seed) for r in rows if not r.error]
-            scored = [row for row in summarize(config, rows) if row.trials]
-            summary += [(*row, *row.point, shares[row.point]) for row in scored]
+            places = {point: _values_at(config, point).values() for point in config.points()}
+            protocol = config.seed, config.support
+            trials += [(*row, *places[row.point], *protocol) for row in rows if not row.error]
+            summary += [(*row, *places[row.point]) for row in summarize(config, rows) if row.trials]
         points = [point for run in runs for point in run.config.points()]
         axes = zip(GridPoint._fields, zip(*points, strict=True), strict=True)
+        columns = [*GridPoint._fields, *SHARES.values()]
         study = cls(
-            runs,
-            view,
-            pd.DataFrame(trials, columns=[*Row._fields, *GridPoint._fields, "k_over_m", "seed"]),
-            pd.DataFrame(summary, columns=[*SummaryRow._fields, *GridPoint._fields, "k_over_m"]),
-            {key: _in_order(values) for key, values in axes},
+            runs=runs,
+            view=view,
+            trials=pd.DataFrame(trials, columns=[*Row._fields, *columns, "seed", "support"]),
+            summary=pd.DataFrame(summary, columns=[*SummaryRow._fields, *columns]),
+            axes={key: _in_order(values) for key, values in axes},
+            contrasts=contrasts,
         )
         if view.along is not None and view.along not in study.varying_axes:
             raise InputError(unknown("axis for --x", view.along, study.varying_axes or ["k"]))
@@ -102,30 +114,54 @@ class Study:
     def run_of(self, algorithm: AlgorithmConfig) -> Run:
         return next(run for run in self.runs if algorithm in run.config.algorithm)
 
+    @cached_property
+    def names(self) -> dict[str, SolverName]:
+        """How each solver is shown, by its label."""
+        return {
+            algorithm.label: SolverName.of(algorithm, run.config)
+            for run in self.runs
+            for algorithm in run.config.algorithm
+        }
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of the users' metrics, in any of the runs."""
+        return list(dict.fromkeys(name for run in self.runs for name in run.config.metric_columns))
+
+    @property
+    def has_successes(self) -> bool:
+        """False for an experiment that is judged by its metrics, such as one on images."""
+        return bool(self.trials.success.any())
+
     def varies(self, axis: str) -> bool:
-        if axis != "k":
-            return len(self.axes[axis]) > 1
-        if any(len(run.config.k or run.config.k_over_m or ()) > 1 for run in self.runs):
-            return True
-        return not self.config.k_over_m and len(self.axes["k"]) > 1  # and not merely with m
+        """Whether an axis has several values, other than by following another axis."""
+        if axis in self.contrasts:
+            return False
+        if axis in SHARES and getattr(self.config, SHARES[axis]):
+            return any(len(given_values(run.config, axis)) > 1 for run in self.runs)
+        return len(self.axes[axis]) > 1
 
     def places(self, *without: str) -> list[Place]:
         """Every combination of values that the grid has, on the varying axes but these."""
         axes = [axis for axis in GridPoint._fields if axis not in without and self.varies(axis)]
-        if "k" in axes and "m" in without and self.config.k_over_m:
-            axes[axes.index("k")] = "k_over_m"
+        # Along a left-out axis, one that follows it keeps its share and not its value.
+        followers = {axis for leader in without for axis in following(self.config, leader)}
+        axes = [SHARES[axis] if axis in followers else axis for axis in axes]
         found: dict[tuple[Any, ...], None] = {}
         for config in (run.config for run in self.runs):
             for point in config.points():
-                values = {"k_over_m": None} | point._asdict() | config.axis_values(point)
+                values = _values_at(config, point)
                 found[tuple(values[axis] for axis in axes)] = None
         return [dict(zip(axes, values, strict=True)) for values in found]
+
+    def scale(self, axis: str) -> Scale:
+        return Scale.of(self.config, axis)
 
     def transition(self, label: str, place: Place, axis: str) -> Transition:
         key = (label, axis, frozenset(place.items()))
         if key not in self._transitions:
             rows = at(self.summary, place | {"algorithm": label})
-            self._transitions[key] = Transition(rows, axis)
+            self._transitions[key] = Transition(rows, self.scale(axis))
         return self._transitions[key]
 
     def errors(self, label: str, place: Place) -> int:
@@ -139,17 +175,21 @@ class Study:
         if self.view.title is not None:
             return self.view.title
         configs = [run.config for run in self.runs]
-        fixed = [axis for axis in ("m", "n", *_USUAL) if not self.varies(axis)]
+        fixed = [axis for axis in ("m", "n", *_USUAL) if len(self.axes[axis]) == 1]
         shown = [axis for axis in fixed if self.axes[axis] != _USUAL.get(axis)]
         if len(self.axes["k"]) == 1:
             shown.append("k")
         parts = [describe({axis: self.axes[axis][0]}) for axis in shown]
+        for axis, share in SHARES.items():
+            is_following = len(self.axes[axis]) > 1 and not self.varies(axis)
+            if is_following:
+                parts.append(describe({share: getattr(self.config, share)[0]}))
         counts = " or ".join(map(str, sorted({config.trials for config in configs})))
         parts.append("1 trial" if counts == "1" else f"{counts} trials")
         if self.config.success == "support":
             parts.append("success by support")
-        if self.config.support != "exact":
-            parts.append("positions with replacement")
+        if self.config.support != "exact" and "support" not in self.contrasts:
+            parts.append(_REPEATS)
         if self.config.signed:
             parts.append("signed x")
         return f"{' + '.join(config.name for config in configs)}: {', '.join(parts)}"
@@ -158,17 +198,22 @@ class Study:
     def caveats(self) -> list[str]:
         """What a reader must know of the rows. No title replaces these."""
         caveats = []
+        if self.contrasts:
+            caveats += [f"{run.config.name} has {self._contrast(run.config)}" for run in self.runs]
+        told = len(caveats)
         done = len(self.trials)
         planned = sum(run.config.solves for run in self.runs)
         if any(run.is_adaptive for run in self.runs):
             caveats.append(f"adaptive: {done:,} of {planned:,} solves")
         if any(map(_is_unfinished, self.runs)):
-            caveats.append("partial" if caveats else f"partial: {done:,} of {planned:,} solves")
+            caveats.append(
+                "partial" if caveats[told:] else f"partial: {done:,} of {planned:,} solves"
+            )
         if self._failed_rows:
             caveats.append(f"{len(self._failed_rows)} errors left out")
         if late := (self.trials.stop_reason == TIMEOUT).sum():
             caveats.append(f"{late} timeouts as failures")
-        first, *others = {_NAMES.get(each.name, each.name) for each in self.algorithms}
+        first, *others = {proper_name(each.name) for each in self.algorithms}
         is_named = any(first.lower() in each.label.lower() for each in self.algorithms)
         if self.algorithms[1:] and not (others or is_named):
             caveats.append(f"all are variants of {first}")
@@ -183,16 +228,31 @@ class Study:
         ]
         if any("wall" in machine.get("timing", "") for machine in provenance):
             caveats.append("some or all are wall times")
+        ours = [each for each in self.algorithms if not each.sha256]
+        methods = {each.options["nnls"] for each in ours if "nnls" in each.options}
+        if len(methods) > 1:
+            caveats.append("times mix exact NNLS with gradient projection")
         in_octave = [names_octave_code(each.name) for each in self.algorithms]
         if any(in_octave) and not all(in_octave):
             caveats.append(f"times mix languages: Python and {octave_in(provenance)}")
-        if self.config.signed and not all(each.sha256 for each in self.algorithms):
+        if self.config.signed and ours:
             caveats.append("ndrt's own solvers work on [A, −A], with twice the columns")
         return caveats
 
     @property
     def title(self) -> str:
         return ", ".join(filter(None, [self.setting, *self.caveats]))
+
+    def _contrast(self, config: Config) -> str:
+        """What sets one of the overlaid runs apart."""
+        parts = []
+        if set(NOISES).intersection(self.contrasts):
+            point = next(config.points())._asdict()
+            noise = {axis: point[axis] for axis in NOISES if [point[axis]] != _USUAL[axis]}
+            parts.append(describe(noise) or "no noise")
+        if "support" in self.contrasts:
+            parts.append("distinct positions" if config.support == "exact" else _REPEATS)
+        return " and ".join(parts)
 
     @cached_property
     def _failed_rows(self) -> list[Row]:
@@ -210,12 +270,9 @@ def describe(place: Place) -> str:
     return ", ".join(_WORDING.get(axis, axis + " = {}").format(v) for axis, v in place.items())
 
 
-def shown_label(algorithm: AlgorithmConfig) -> str:
-    """Acronyms are set in capitals, as the paper does."""
-    first, *rest = algorithm.label.split(" ", 1)
-    if first != algorithm.name:
-        return algorithm.label
-    return " ".join([_NAMES.get(first, first), *rest])
+def _values_at(config: Config, point: GridPoint) -> Place:
+    """The value of each axis at a point, and of each share, which is None unless it is given."""
+    return point._asdict() | dict.fromkeys(SHARES.values()) | config.axis_values(point)
 
 
 def _is_unfinished(run: Run) -> bool:
@@ -227,52 +284,4 @@ def _is_unfinished(run: Run) -> bool:
 
 def _in_order(values: tuple[Any, ...]) -> list[Any]:
     distinct = list(dict.fromkeys(values))
-    return sorted(distinct) if isinstance(distinct[0], int | float) else distinct
-
-
-def _require_same_problem(one: Config, other: Config) -> None:
-    """k, the trials and the seeds may differ, and one grid may be part of the other."""
-    keys = ["success", "support", "signed"]
-    if one.success == "error":
-        keys.append("success_tolerance")
-    differ = [key for key in keys if getattr(one, key) != getattr(other, key)]
-    for key in ("m", "n", "noise", "snr_db", "signal", "matrix"):
-        mine, theirs = (getattr(config, key) or [None] for config in (one, other))
-        if not (all(v in theirs for v in mine) or all(v in mine for v in theirs)):
-            differ.append(key)
-    if differ:
-        raise InputError(
-            f"--together needs runs of the same problem, but {one.name} and {other.name} "
-            f"differ in {', '.join(differ)}"
-        )
-
-
-def _with_only(runs: list[Run], only: Sequence[str]) -> list[Run]:
-    """The runs with just these algorithms, named by their labels as stored or as shown."""
-    algorithms = [algorithm for run in runs for algorithm in run.config.algorithm]
-    shown = {shown_label(algorithm).lower(): algorithm.label for algorithm in algorithms}
-    known = {algorithm.label for algorithm in algorithms}
-    wanted: set[str] = set()
-    for text in only:
-        for name in [text] if text in known else [part.strip() for part in text.split(",")]:
-            stored = shown.get(name.lower(), name.lower())
-            labels = variants_of(name, algorithms) or variants_of(stored, algorithms)
-            if not labels:
-                raise InputError(unknown("label for --only", name, sorted(known)))
-            wanted |= labels
-    kept = []
-    for run in runs:
-        config = run.config.with_only(wanted)
-        if config.algorithm:
-            rows = [row for row in run.rows if row.algorithm in wanted]
-            kept.append(run._replace(config=config, rows=rows))
-    return kept
-
-
-def _with_distinct_labels(runs: list[Run]) -> Iterator[Run]:
-    """A label that several runs have gets its run's name added."""
-    counts = Counter(algorithm.label for run in runs for algorithm in run.config.algorithm)
-    names = [run.config.name for run in runs]
-    for number, run in enumerate(runs, start=1):
-        name = run.config.name if names.count(run.config.name) == 1 else f"run {number}"
-        yield run.relabelled({label: f"{label} ({name})" for label, n in counts.items() if n > 1})
+    return sorted(distinct) if all(isinstance(each, int | float) for each in distinct) else distinct

@@ -1,7 +1,9 @@
 """A table for people, with its numbers for programs beside it."""
 
 import textwrap
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -14,51 +16,78 @@ from ndrt_cli.common.escaping import (
     for_terminal,
     wrapped,
 )
-from ndrt_cli.report.typesetting import for_latex_table
+from ndrt_cli.report.runs.latex import latex_table
+from ndrt_cli.report.typesetting import Bold
 
 _MOST_PRINTED = 40  # rows
 _WIDEST_NAME = 24  # a longer one gets a line to itself
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReportTable:
     name: str  # of its files
-    cells: list[list[str]]  # the first row is the header
-    records: list[dict[str, Any]]
-    notes: list[str]
-    narrow_cells: list[list[str]] | None = None  # the same in fewer columns, for the terminal
+    heading: str
+    cells: list[list[str]]  # the first row is the header, and a cell may be `Bold`
+    records: list[dict[str, Any]]  # for the CSV file
+    notes: list[str]  # on the method
+    footnotes: Sequence[str] = ()  # on marks in the cells, which are shown even in LaTeX
+    narrow_cells: list[list[str]] | None = None  # in fewer columns, for a terminal or a page
+    key_columns: int = 1  # the first few, which say what a row is about
+    is_prose: bool = False  # whether the other columns hold sentences, and not numbers
 
     def text(self) -> str:
         """The notes and then the table, within the width of a terminal."""
         cells = self.narrow_cells or self.cells
-        parts = ["\n".join(map(wrapped, self.notes))]
+        parts = ["\n".join(map(wrapped, [*self.notes, *self.footnotes]))]
         parts += _in_blocks(cells[: _MOST_PRINTED + 1])
         if len(cells) > _MOST_PRINTED + 1:
             parts.append(f"The table goes on in {self.name}.md.")
         return "\n\n".join(parts)
 
     def write(self, folder: Path, title: str) -> None:
+        """Write the table as CSV, Markdown and LaTeX."""
         write_text(folder / f"{self.name}.csv", self.csv())
-        write_text(folder / f"{self.name}.md", self._markdown(title))
-        write_text(folder / f"{self.name}.tex", self._latex(title))
+        paragraphs = [for_markdown(title), self.markdown(), *map(for_markdown, self.footnotes)]
+        markdown = "\n\n".join(filter(None, [*paragraphs, *self.notes]))
+        write_text(folder / f"{self.name}.md", markdown + "\n")
+        comments = [f"% {for_terminal(line)}\n" for line in (title, *self.notes) if line]
+        cells = self.narrow_cells or self.cells
+        left = len(cells[0]) if self.is_prose else self.key_columns
+        source = latex_table(cells, left, self.footnotes)
+        write_text(folder / f"{self.name}.tex", "".join(comments) + source)
 
     def csv(self) -> str:
         """The records, as the CSV file has them."""
         rows = ([for_csv(v) if isinstance(v, str) else v for v in r.values()] for r in self.records)
         return csv_text([self.records[0].keys(), *rows])
 
-    def _markdown(self, title: str) -> str:
-        header, *body = ([*map(for_markdown, row)] for row in self.cells)
-        rule = ["---", *["---:"] * (len(header) - 1)]
-        table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
-        return "\n\n".join([for_markdown(title), table, *self.notes]) + "\n"
+    def markdown(self) -> str:
+        """The cells alone, as a table in Markdown."""
+        header, *body = ([*map(_in_markdown, row)] for row in self.cells)
+        is_left = [self.is_prose or j < self.key_columns for j in range(len(header))]
+        rule = ["---" if left else "---:" for left in is_left]
+        return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
 
-    def _latex(self, title: str) -> str:
-        header, *body = (" & ".join(map(for_latex_table, row)) + r" \\" for row in self.cells)
-        comments = (f"% {for_terminal(line)}" for line in (title, *self.notes))
-        begin = r"\begin{tabular}{l" + "r" * (len(self.cells[0]) - 1) + "}"
-        lines = [*comments, begin, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
-        return "\n".join(lines) + "\n"
+
+def grid_of(rows: list[dict[str, str]], always: Collection[str] = ()) -> list[list[str]]:
+    """Rows of cells by their headings, as a header and a body without the empty columns."""
+    headings = [key for key in rows[0] if key in always or any(row[key] for row in rows)]
+    return [headings, *([row[heading] for heading in headings] for row in rows)]
+
+
+def under_their_places(rows: list[dict[str, str]], headings: list[str]) -> list[list[str]]:
+    """As `grid_of`, but with each value of "Where" above its rows, which saves a column."""
+    columns = [heading for heading in headings if heading != "Where"]
+    cells = [columns]
+    for where, group in groupby(rows, key=lambda row: row["Where"]):
+        if where:
+            cells.append([f"{where}:", *[""] * (len(columns) - 1)])
+        cells += [[row.get(heading, "") for heading in columns] for row in group]
+    return cells
+
+
+def _in_markdown(cell: str) -> str:
+    return f"**{for_markdown(cell)}**" if isinstance(cell, Bold) else for_markdown(cell)
 
 
 def _in_blocks(cells: list[list[str]]) -> list[str]:

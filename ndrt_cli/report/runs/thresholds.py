@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 from ndrt_cli.experiments.analysis.logistic import Crossing
+from ndrt_cli.experiments.config.axes import LOGARITHMIC
 from ndrt_cli.experiments.config.settings import AlgorithmConfig
 from ndrt_cli.report.runs import paper
-from ndrt_cli.report.runs.study import Place, Study, describe, shown_label
-from ndrt_cli.report.runs.tables import ReportTable, format_p
+from ndrt_cli.report.runs.names import SolverName, footnotes_on
+from ndrt_cli.report.runs.study import Place, Study, describe
+from ndrt_cli.report.runs.tables import ReportTable, format_p, grid_of, under_their_places
 from ndrt_cli.report.runs.transitions import Transition
 
 PERCENTS = (90, 80, 50)
@@ -18,10 +19,6 @@ PERCENTS = (90, 80, 50)
 _FITTED = (
     "Each threshold is the {axis} at which a fitted logistic curve has that success rate, with its "
     "95% interval. < and > mark the ends of the grid."
-)
-_ON_GRID = (
-    "On the grid: the {extreme} {axis} whose success rate is at least 90%, 80% and 50%, as in the "
-    "paper."
 )
 _ADAPTIVE = (
     "Trials: the fewest and the most at one {axis} of an adaptive run. A threshold on the grid is "
@@ -60,8 +57,20 @@ class Thresholds:
     def published(self) -> dict[int, int]:
         if self.study.along != "k":
             return {}
-        place = {axis: values[0] for axis, values in self.study.axes.items()} | self.place
-        return paper.published_thresholds(self.study.config, place, self.algorithm) or {}
+        config = self.study.run_of(self.algorithm).config
+        points = (point._asdict() for point in config.points())
+        place = next((point for point in points if self.place.items() <= point.items()), None)
+        return (place and paper.published_thresholds(config, place, self.algorithm)) or {}
+
+    @property
+    def is_flattered(self) -> bool:
+        """Whether this is NNSP beside the paper's, but without the paper's gradient projection."""
+        is_exact = self.algorithm.name == "nnsp" and self.algorithm.options.get("nnls") == "exact"
+        return is_exact and bool(self.published)
+
+    @property
+    def name(self) -> SolverName:
+        return self.study.names[self.algorithm.label]
 
     @property
     def fits_poorly(self) -> bool:
@@ -81,6 +90,21 @@ class Thresholds:
         grid = [point[self.study.along] for point in points if self.place.items() <= point.items()]
         is_defined = self.transition.is_measured_around(value, grid, run.config.trials)
         return value if is_defined else _UNDEFINED
+
+    def spelt_on_grid(self, percent: int) -> str:
+        """`on_grid` for a reader, with ≥ or ≤ if the grid ends there."""
+        value = self.on_grid(percent)
+        if value is None:
+            return "–"
+        if math.isnan(value):
+            return "?"
+        if value != self.transition.on_grid(0):
+            return f"{value:g}"
+        return f"≤{value:g}" if self.transition.scale.is_easier_when_larger else f"≥{value:g}"
+
+    def is_reproduced(self, percent: int) -> bool:
+        """Whether the paper's threshold could have come from our fitted curve."""
+        return (self.p_value(percent) or 0.0) >= paper.SIGNIFICANCE
 
     def p_value(self, percent: int) -> float | None:
         if not (self.published and self.fitted):
@@ -103,38 +127,50 @@ def thresholds_table(study: Study) -> ReportTable:
     lines = all_thresholds(study)
     is_compared = any(line.published for line in lines)
     rows = [_cells(line) for line in lines]
-    headings = [
-        heading for heading in rows[0] if any(row[heading] for row in rows) or "%" in heading[:3]
-    ]
-    cells = [headings, *([row[heading] for heading in headings] for row in rows)]
+    cells = grid_of(rows, always=[f"{percent}%" for percent in PERCENTS])
+    headings = cells[0]
 
-    extreme = "smallest" if axis in ("m", "snr_db") else "largest"
-    notes = [_FITTED.format(axis=axis), _ON_GRID.format(axis=axis, extreme=extreme)]
+    notes = [_FITTED.format(axis=axis), f"On the grid: {describe_on_grid(study)}"]
     optional = {
         _ADAPTIVE.format(axis=axis): "Trials" in headings,
         _ERRORS: "Errors" in headings,
         _POOR: any(line.fits_poorly for line in lines),
         _PAPER: is_compared,
+        f"{paper.EXACT_NNSP}.": any(line.is_flattered for line in lines),
         _ROUGH: is_compared and any(run.config.trials < paper.TRIALS for run in study.runs),
     }
     notes += [note for note, is_needed in optional.items() if is_needed]
     records = [_record(line, is_compared) for line in lines]
-    return ReportTable("thresholds", cells, records, notes, _narrow(rows, headings))
+    return ReportTable(
+        name="thresholds",
+        heading="Recovery thresholds",
+        cells=cells,
+        records=records,
+        notes=notes,
+        footnotes=footnotes_on(study.names.values()),
+        narrow_cells=_narrow(rows, headings),
+    )
+
+
+def describe_on_grid(study: Study) -> str:
+    """The paper's rule for a threshold, along this study's axis."""
+    extreme = "smallest" if study.scale(study.along).is_easier_when_larger else "largest"
+    return (
+        f"the {extreme} {study.along} whose success rate is at least 90%, 80% and 50%, as in the "
+        "paper."
+    )
 
 
 def _narrow(rows: list[dict[str, str]], headings: list[str]) -> list[list[str]]:
     """Each place heads its rows, and the paper's values stand under ours."""
-    columns = [heading for heading in headings if not heading.startswith(("Where", "Paper"))]
+    papers = {f"{percent}%": f"Paper {percent}% (p)" for percent in PERCENTS}
     shown = []
-    for where, group in groupby(rows, key=lambda row: row["Where"]):
-        if where:
-            shown.append({"Algorithm": f"{where}:"})
-        for row in group:
-            shown.append(row)
-            published = {f"{percent}%": row[f"Paper {percent}% (p)"] for percent in PERCENTS}
-            if any(published.values()):
-                shown.append({"Algorithm": "  paper (p)"} | published)
-    return [columns, *([row.get(heading, "") for heading in columns] for row in shown)]
+    for row in rows:
+        shown.append(row)
+        published = {ours: row[theirs] for ours, theirs in papers.items()}
+        if any(published.values()):
+            shown.append({"Algorithm": "  paper (p)", "Where": row["Where"]} | published)
+    return under_their_places(shown, [each for each in headings if each not in papers.values()])
 
 
 def _cells(line: Thresholds) -> dict[str, str]:
@@ -147,18 +183,11 @@ def _cells(line: Thresholds) -> dict[str, str]:
     def spell(value: float) -> str:
         if not math.isfinite(value):
             return f">{last:g}" if value > 0 else f"<{first:g}"
-        if line.study.along == "noise":
+        if line.study.along in LOGARITHMIC:
             return f"{value:.2g}"
         return f"{value:.1f}" if last < 100 else f"{value:.0f}"
 
-    def spell_on_grid(value: float | None) -> str:
-        if value is None or math.isnan(value):
-            return "–" if value is None else "?"
-        if value != line.transition.on_grid(0):
-            return f"{value:g}"
-        return f"≥{value:g}" if value == last else f"≤{value:g}"
-
-    label = shown_label(line.algorithm)
+    label = line.name.in_table
     cells = {
         "Algorithm": f"{label} †" if line.fits_poorly else label,
         "Where": describe(line.place),
@@ -169,7 +198,7 @@ def _cells(line: Thresholds) -> dict[str, str]:
         cells[f"{percent}%"] = spell(value) + interval
     if not line.fitted:
         cells["90%"] = "no transition in the grid" if len(summary) else "no trials"
-    cells["On the grid"] = " ".join(spell_on_grid(line.on_grid(percent)) for percent in PERCENTS)
+    cells["On the grid"] = " ".join(map(line.spelt_on_grid, PERCENTS))
     is_adaptive = line.study.run_of(line.algorithm).is_adaptive and len(summary)
     cells["Trials"] = f"{summary.trials.min()} to {summary.trials.max()}" if is_adaptive else ""
     cells["Errors"] = str(line.errors or "")
@@ -198,7 +227,7 @@ def _record(line: Thresholds, is_compared: bool) -> dict[str, Any]:
         chances = {p: line.p_value(p) for p in PERCENTS}
         record |= {f"paper_p_{p}": value and float(f"{value:.3g}") for p, value in chances.items()}
     counts = {"trials": int(line.transition.summary.trials.sum()), "errors": line.errors}
-    return record | line.place | counts
+    return record | line.place | counts | {"departures": line.name.departures}
 
 
 def _number(value: float | None) -> float | None:
@@ -208,4 +237,4 @@ def _number(value: float | None) -> float | None:
 def _rounded(value: float | None, axis: str) -> float | None:
     if value is None:
         return None
-    return float(f"{value:.3g}") if axis == "noise" else round(value, 2)
+    return float(f"{value:.3g}") if axis in LOGARITHMIC else round(value, 2)

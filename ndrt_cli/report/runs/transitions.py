@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from ndrt_cli.experiments.analysis.logistic import Crossing, Logistic
-from ndrt_cli.experiments.config.axes import difficulty, from_difficulty
+from ndrt_cli.experiments.config.axes import Scale
 from ndrt_cli.linalg.vectors import Array
 
 
 @dataclass(frozen=True)
 class Transition:
     summary: Any  # a DataFrame with the columns of summary.csv, for one algorithm and place
-    axis: str
+    scale: Scale
+
+    @property
+    def axis(self) -> str:
+        return self.scale.axis
 
     @cached_property
     def fit(self) -> Logistic:
@@ -24,18 +28,18 @@ class Transition:
         return Logistic(self._difficulty(rows), successes, rows.trials)
 
     def rate(self, values: Array) -> Array:
-        return self.fit.rate(difficulty(self.axis, values))
+        return self.fit.rate(self.scale.difficulty(values))
 
     def estimate(self, percent: int) -> Crossing | None:
         if not self.fit.has_transition:
             return None
-        value, *ends = (from_difficulty(self.axis, x) for x in self.fit.crossing(percent / 100))
+        value, *ends = (self.scale.value_at(x) for x in self.fit.crossing(percent / 100))
         return Crossing(value, min(ends), max(ends))
 
     def middle(self) -> float:
         """The 50% point without its interval, or NaN if that is not within the grid."""
         x = self.fit.middle if self.fit.has_transition else math.nan
-        return from_difficulty(self.axis, x) if math.isfinite(x) else math.nan
+        return self.scale.value_at(x) if math.isfinite(x) else math.nan
 
     def on_grid(self, percent: int, column: str = "success_rate") -> Any:
         """The hardest value of the grid at which this column reaches the rate, or None."""
@@ -46,10 +50,10 @@ class Transition:
 
     def is_measured_around(self, value: float, grid: list[Any], trials: int) -> bool:
         """Whether this value and the next harder one of the grid have had all their trials."""
-        ordered = sorted(grid, key=lambda each: difficulty(self.axis, np.array(each, float)).item())
+        ordered = sorted(grid, key=lambda each: self.scale.difficulty(np.array(each, float)).item())
         needed = ordered[ordered.index(value) :][:2]
         is_whole = self.summary.trials + self.summary.errors >= trials
         return set(needed) <= set(self.summary[self.axis][is_whole])
 
     def _difficulty(self, rows: Any) -> Array:
-        return difficulty(self.axis, rows[self.axis].to_numpy(float))
+        return self.scale.difficulty(rows[self.axis].to_numpy(float))

@@ -64,6 +64,14 @@ def arrange(function: Definition, options: Mapping[str, Any]) -> Arguments:
     return Arguments(sources[:given] + pairs, sources + pairs, doubts)
 
 
+def place_of_option(function: Definition, option: str) -> str | None:
+    """The parameter that `arrange` would pass this option to, if any."""
+    if option in function.parameters[3:]:
+        return option
+    rest = "varargin" if "varargin" in function.parameters else None
+    return _struct_among(function.parameters[3:], function) or rest
+
+
 def literal(value: Any) -> str:
     """An option's value as Octave's source code. Raises TypeError if Octave has no such value."""
     if value is None:

@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.user_code.octave.source import code_of
+from ndrt_cli.user_code.octave.source import Definition, code_of
 
 MOST_FILES = 5000  # with subfolders, that are looked at
 MOST_BYTES = 50 * 10**6  # that are sent to a cluster
@@ -50,6 +50,14 @@ class OctaveProgram:
     @property
     def main_file(self) -> str:
         return Path(self.name).name
+
+    def definition(self) -> Definition:
+        """The solver's function. A file that defines none is refused."""
+        function = Definition.parse(self.copied[self.main_file])
+        if function is None:
+            stem = Path(self.name).stem
+            raise InputError(f"{self.name} must start as in: function x = {stem}(A, y, k)")
+        return function
 
     @cached_property
     def sha256(self) -> str:

@@ -16,7 +16,6 @@ from ndrt_cli.user_code.calling.replies import Reply, as_count, as_vector
 from ndrt_cli.user_code.octave.arguments import arrange
 from ndrt_cli.user_code.octave.program import OctaveProgram
 from ndrt_cli.user_code.octave.session import Session
-from ndrt_cli.user_code.octave.source import Definition
 
 _TRIES_FOR_A_COUNT = 3  # solves that leave a second result unset, before it is no longer asked for
 
@@ -26,9 +25,7 @@ class OctaveSolver:
 
     def __init__(self, program: OctaveProgram, options: Mapping[str, Any]) -> None:
         name = program.name
-        function = Definition.parse(program.copied[program.main_file])
-        if function is None:
-            raise InputError(f"{name} must start as in: function x = {Path(name).stem}(A, y, k)")
+        function = program.definition()
         self.doubts = doubts_about_order(name, function.parameters, options)
         try:
             arguments = arrange(function, options)

@@ -27,6 +27,14 @@ class PythonFunction:
         with self.own_imports():
             return self.function(*arguments, **options)
 
+    def place_of_option(self, option: str) -> str | None:
+        """The parameter that would receive this keyword: its namesake, `**kwargs`, or none."""
+        parameters = (_signature_of(self.function) or inspect.Signature()).parameters
+        if option in parameters:
+            return option
+        catch_alls = (each for each in parameters.values() if each.kind is each.VAR_KEYWORD)
+        return next((f"**{each.name}" for each in catch_alls), None)
+
     def check_call(self, arguments: str, options: Mapping[str, Any]) -> None:
         """Refuse a function that cannot be called with these `arguments`, such as "A, y, k"."""
         signature = _signature_of(self.function)

@@ -1,0 +1,109 @@
+"""Find the runs that stand for the paper's experiments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ndrt_cli.experiments.config.identity import identity_of
+from ndrt_cli.experiments.config.loading import load_config, shipped
+from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.storage.runs import Run, read_record, read_run
+from ndrt_cli.report.runs.study import Study, View
+from ndrt_cli.report.runs.thresholds import Thresholds
+
+NAMES = (
+    *("stepsize", "epsilon", "noiseless", "noisy", "nnsp-projection", "table1"),
+    *("ndrt-step", "gradient-projection"),
+)
+AS_WRITTEN = "as written"
+SOLVERS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp")  # in the paper's order
+
+
+class MissingTrials(Exception):
+    """A figure, cell or claim rests on trials that are not there. The message names them."""
+
+
+@dataclass(frozen=True)
+class PaperRuns:
+    """Those of the runs that are present, each with just the solvers of its shipped config."""
+
+    studies: dict[str, Study]
+
+    @classmethod
+    def find(cls, folders: list[Path], view: View, warn: Callable[[str], None]) -> "PaperRuns":
+        """Pick each run by the name in its config, whatever its folder is called."""
+        records = {folder: read_record(folder).config for folder in folders}
+        studies = {}
+        for name in NAMES:
+            wanted, _ = load_config(shipped("configs") / f"{name}.toml")
+            candidates = {}
+            for folder, config in records.items():
+                if name not in (config.name, folder.name):
+                    continue
+                if difference := _difference(config, wanted):
+                    warn(f"{folder} differs from {name}.toml in {difference}, and is passed over")
+                else:
+                    candidates[folder] = _narrowed(read_run(folder), wanted)
+            if not candidates:
+                continue
+            fullest = max(candidates, key=lambda folder: len(candidates[folder].rows))
+            if len(candidates) > 1:
+                warn(f"several folders hold the run {name}; {fullest} has the most trials")
+            if candidates[fullest].rows:
+                studies[name] = Study.of([candidates[fullest]], view)
+        return cls(studies)
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name in NAMES if name not in self.studies]
+
+    def study(self, name: str) -> Study:
+        if name not in self.studies:
+            raise MissingTrials(f"the run {name}")
+        return self.studies[name]
+
+    def solvers(self, name: str) -> list[Thresholds]:
+        """The thresholds of each solver of a run, in the order of its config."""
+        study = self.study(name)
+        return [Thresholds(study, algorithm, {}) for algorithm in study.algorithms]
+
+    def solver(self, run: str, algorithm: str) -> Thresholds:
+        """The thresholds of one of the paper's six, in a run or `AS_WRITTEN`.
+
+        The paper solves NNLS by gradient projection. That changes NNSP's outcomes, which therefore
+        come from a run of their own, but none of NNOMP's or NDRTP's where we have compared them.
+        """
+        if run == AS_WRITTEN:
+            run = "nnsp-projection" if algorithm == "nnsp" else "noiseless"
+        return next(each for each in self.solvers(run) if each.algorithm.name == algorithm)
+
+    def outcomes(self, run: str, algorithm: str) -> Any:
+        """A Series with 1 for each success of a solver and 0 for each failure, by k and trial."""
+        trials = self.study(run).trials
+        return trials[trials.algorithm == algorithm].set_index(["k", "trial"]).success
+
+
+def _difference(config: Config, wanted: Config) -> str | None:
+    """Name a setting in which a run is not the wanted experiment. Its k and seed are free."""
+    found = identity_of(config)
+    expected = identity_of(wanted)
+    for key in expected.protocol.keys() - {"seed"}:
+        if found.protocol[key] != expected.protocol[key]:
+            return key
+    for key in sorted(expected.grid.keys() - {"k"}):
+        if found.grid[key] != expected.grid[key]:
+            return key
+    if config.matrix != wanted.matrix:
+        return "matrix"
+    for part in expected.parts_of("algorithm"):
+        if part.key not in found.parts or not part.equals(found.parts[part.key]):
+            return f"the solver {part.label}"
+    return None
+
+
+def _narrowed(run: Run, wanted: Config) -> Run:
+    """The run under the wanted name, with just the wanted solvers in their order."""
+    config = run.config.model_copy(update={"name": wanted.name, "algorithm": wanted.algorithm})
+    labels = set(wanted.labels)
+    return run._replace(config=config, rows=[row for row in run.rows if row.algorithm in labels])

@@ -1,0 +1,115 @@
+"""Table 1, with the paper's values above ours."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ndrt_cli.report.paper.figures import caveats_on
+from ndrt_cli.report.paper.runs import AS_WRITTEN, SOLVERS, MissingTrials, PaperRuns
+from ndrt_cli.report.runs import paper
+from ndrt_cli.report.runs.levels import level_of, row_of_levels
+from ndrt_cli.report.runs.names import footnotes_on, proper_name
+from ndrt_cli.report.runs.tables import ReportTable
+from ndrt_cli.report.runs.thresholds import PERCENTS, Thresholds
+from ndrt_cli.report.typesetting import Bold
+
+READINGS = {AS_WRITTEN: "Ours, by the protocol as written", "table1": "Ours, in the run table1"}
+_NOTES = [
+    "Each cell has the largest k whose success rate is at least 90%, 80% or 50%. The best of each "
+    f"row is in bold. The first rows are from {paper.CITATION}.",
+    "As written, NNSP solves NNLS by gradient projection (the run nnsp-projection). The other five "
+    "are from the run noiseless, in which NNOMP and NDRTP solve it exactly.",
+    "In the run table1, positions are drawn with replacement. Its options for RHTP and NNOMP were "
+    "chosen after we had seen the gap to the paper.",
+]
+_NOT_REPRODUCED = (
+    "† Not reproduced: a run like the paper's, drawn from our fitted curve, would give a threshold "
+    f"as far out as the paper's with a probability below {paper.SIGNIFICANCE}."
+)
+
+
+class Tally(NamedTuple):
+    reproduced: int
+    judged: int  # the cells for which there are enough trials to fit a curve
+
+    def __str__(self) -> str:
+        return f"{self.reproduced} of {self.judged}"
+
+
+def present_solvers(runs: PaperRuns, reading: str) -> dict[str, Thresholds]:
+    """Those of the paper's six whose runs are present for one of the `READINGS`."""
+    solvers = {}
+    for name in SOLVERS:
+        with suppress(MissingTrials):
+            solvers[name] = runs.solver(reading, name)
+    return solvers
+
+
+def tally_of(solvers: dict[str, Thresholds]) -> Tally:
+    judged = [solver for solver in solvers.values() if solver.fitted]
+    verdicts = [solver.is_reproduced(percent) for solver in judged for percent in PERCENTS]
+    return Tally(sum(verdicts), len(verdicts))
+
+
+def table1(runs: PaperRuns) -> ReportTable:
+    cells = [["Success frequency", *map(proper_name, SOLVERS)], _heading("The paper")]
+    for percent in PERCENTS:
+        levels = [paper.TABLE_1[name][percent] for name in SOLVERS]
+        cells.append([f"{percent}%", *(Bold(k) if k == max(levels) else str(k) for k in levels)])
+
+    records = []
+    names = []
+    for reading, heading in READINGS.items():
+        solvers = present_solvers(runs, reading)
+        if not solvers:
+            cells.append(_heading(f"{heading}: its runs are missing"))
+            continue
+        cells.append(_heading(f"{heading}: {tally_of(solvers)} cells reproduced"))
+        cells += [_row(solvers, percent) for percent in PERCENTS]
+        records += [_record(reading, each, p) for each in solvers.values() for p in PERCENTS]
+        names += [each.name for each in solvers.values()]
+
+    footnotes = [*footnotes_on(names), _NOT_REPRODUCED]
+    if caveats := caveats_on(runs, ["noiseless", "nnsp-projection", "table1"]):
+        footnotes.append(f"With few trials, too many cells get a †: {'; '.join(caveats)}.")
+    return ReportTable(
+        name="table1",
+        heading="Table 1: the largest sparsity at each success frequency",
+        cells=cells,
+        records=records,
+        notes=_NOTES,
+        footnotes=footnotes,
+    )
+
+
+def _heading(text: str) -> list[str]:
+    return [text, *[""] * len(SOLVERS)]
+
+
+def _row(solvers: dict[str, Thresholds], percent: int) -> list[str]:
+    """Our thresholds for one rate, marked where a solver is altered or the paper's differs."""
+    levels = row_of_levels(list(solvers.values()), percent)
+    cells = dict.fromkeys(SOLVERS, "missing")
+    for (name, solver), level in zip(solvers.items(), levels, strict=True):
+        marks = "*" if solver.name.unspoken else ""
+        if solver.fitted and not solver.is_reproduced(percent):
+            marks += "†"
+        cells[name] = type(level)(level + marks)  # which keeps it bold
+    return [f"{percent}%", *cells.values()]
+
+
+def _record(reading: str, solver: Thresholds, percent: int) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "reading": reading,
+        "run": solver.study.config.name,
+        "algorithm": solver.algorithm.name,
+        "departures": solver.name.departures,
+        "success_rate": percent / 100,
+        "paper_k": paper.TABLE_1[solver.algorithm.name][percent],
+        "k": level_of(solver, percent),
+    }
+    fitted = ("fitted_k", "fitted_k_low", "fitted_k_high")
+    if not solver.fitted:
+        return record | dict.fromkeys([*fitted, "p_value", "reproduced"])
+    record |= {key: round(k, 2) for key, k in zip(fitted, solver.fitted[percent], strict=True)}
+    record["p_value"] = float(f"{solver.p_value(percent):.3g}")
+    return record | {"reproduced": int(solver.is_reproduced(percent))}

@@ -1,0 +1,71 @@
+"""The table `levels`: any run's thresholds in the layout of the paper's Table 1."""
+
+import math
+
+import numpy as np
+
+from ndrt_cli.report.runs.names import footnotes_on
+from ndrt_cli.report.runs.study import Study, describe
+from ndrt_cli.report.runs.tables import ReportTable
+from ndrt_cli.report.runs.thresholds import PERCENTS, Thresholds, describe_on_grid
+from ndrt_cli.report.typesetting import Bold
+
+_FITTED = "≈ marks a fitted threshold, where an adaptive run has too few trials for that rule."
+
+
+def levels_table(study: Study) -> ReportTable | None:
+    """A row for each success rate and a column for each solver, unless no rate is ever reached."""
+    header = ["Success rate", *(name.in_table for name in study.names.values())]
+    cells = [header]
+    records = []
+    for place in study.places(study.along):
+        solvers = [Thresholds(study, algorithm, place) for algorithm in study.algorithms]
+        if place:
+            cells.append([f"{describe(place)}:", *[""] * len(solvers)])
+        for percent in PERCENTS:
+            cells.append([f"{percent}%", *row_of_levels(solvers, percent)])
+            for solver in solvers:
+                record = {"algorithm": solver.algorithm.label, "success_rate": percent / 100}
+                level = {study.along: level_of(solver, percent)}
+                records.append(record | level | place | {"departures": solver.name.departures})
+    is_empty = all(record[study.along] is None for record in records)
+    if is_empty or not study.varies(study.along):
+        return None
+
+    notes = [f"Each cell has {describe_on_grid(study)} The best of each row is in bold."]
+    footnotes = footnotes_on(study.names.values())
+    if any(cell.startswith("≈") for row in cells for cell in row[1:]):
+        footnotes.append(_FITTED)
+    return ReportTable(
+        name="levels",
+        heading="The hardest problems solved",
+        cells=cells,
+        records=records,
+        notes=notes,
+        footnotes=footnotes,
+    )
+
+
+def level_of(solver: Thresholds, percent: int) -> float | None:
+    """The threshold on the grid, or the fitted one where an adaptive run leaves that open."""
+    level: float | None = solver.on_grid(percent)
+    if level is None or not math.isnan(level):
+        return level
+    fitted = solver.fitted.get(percent)
+    return float(f"{fitted.value:.3g}") if fitted and math.isfinite(fitted.value) else None
+
+
+def row_of_levels(solvers: list[Thresholds], percent: int) -> list[str]:
+    """Each solver's threshold as a cell. Those that hold the hardest problem are bold."""
+    cells = []
+    hardness = []
+    for solver in solvers:
+        level = level_of(solver, percent)
+        cell = solver.spelt_on_grid(percent)
+        cells.append(f"≈{level:g}" if cell == "?" and level is not None else cell)
+        scale = solver.transition.scale
+        hardness.append(None if level is None else float(scale.difficulty(np.array(level, float))))
+    best = max((each for each in hardness if each is not None), default=math.nan)
+    return [
+        Bold(cell) if each == best else cell for cell, each in zip(cells, hardness, strict=True)
+    ]

@@ -1,0 +1,104 @@
+"""`plot --paper`, and the manual's account of the paper, against the stored trials."""
+
+import json
+import shutil
+
+import pytest
+
+from ndrt_cli.experiments.config.loading import shipped
+from ndrt_cli.experiments.storage.runs import runs_in
+from ndrt_cli.report.paper.claims import claims_table
+from ndrt_cli.report.paper.figures import paper_charts
+from ndrt_cli.report.paper.runs import AS_WRITTEN, SOLVERS, PaperRuns
+from ndrt_cli.report.paper.table1 import present_solvers, table1, tally_of
+from ndrt_cli.report.runs.study import Study, View
+from ndrt_cli.report.runs.tables import format_p
+from tests.commands import rows_of
+from tests.problems import ROOT
+
+MANUAL = (ROOT / "docs/reproduction.md").read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def published():
+    return PaperRuns.find(runs_in(shipped("results")), View(), warn=pytest.fail)
+
+
+def fitted_table(runs):
+    """The manual's form of Table 1, which has our fitted thresholds and their p-values."""
+    lines = []
+    for name in SOLVERS:
+        for percent in (90, 80, 50):
+            readings = [runs.solver(reading, name) for reading in (AS_WRITTEN, "table1")]
+            label = name.upper() if percent == 90 else ""
+            cells = [label, f"{percent}%", str(readings[0].published[percent])]
+            for solver in readings:
+                estimate = "{:.0f} ({:.0f}, {:.0f})".format(*solver.fitted[percent])
+                p = format_p(solver.p_value(percent)).replace("<", "< ")
+                bold = "**" if solver.is_reproduced(percent) else ""
+                cells += [f"{bold}{estimate}{bold}", f"{bold}{p}{bold}"]
+            lines.append(f"| {' | '.join(cells)} |".replace("|  |", "| |"))
+    return "\n".join(lines)
+
+
+def test_the_manuals_table_1_is_that_of_the_stored_runs(published):
+    assert fitted_table(published) in MANUAL
+
+
+def test_the_manuals_claims_are_those_of_the_stored_runs(published):
+    assert claims_table(published).markdown() in MANUAL
+
+
+def test_the_headline_counts_are_those_of_the_stored_runs(published):
+    as_written, altered = (
+        tally_of(present_solvers(published, each)) for each in (AS_WRITTEN, "table1")
+    )
+    assert f"| Cells reproduced | | | {as_written} | | {altered} | |" in MANUAL
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"as written, {as_written.reproduced} of those 18 cells" in readme
+    assert f"`table1` reproduces {altered.reproduced}" in readme
+
+
+def test_the_published_tables_are_current(published):
+    for table in (table1(published), claims_table(published)):
+        assert table.markdown() in (ROOT / f"results/paper/{table.name}.md").read_text("utf-8")
+
+
+def test_the_figures_have_the_papers_panels_and_order(published):
+    charts = paper_charts(published, View())
+    (drawing,) = charts["fig2"].draw()
+    assert [axes.get_title()[:3] for axes in drawing.panels] == ["(a)", "(b)"]
+    assert [name for _, name in drawing.legend.values()] == [name.upper() for name in SOLVERS]
+    assert list(charts) == ["fig1", "fig2", "fig3"]
+
+
+def test_the_verdicts_follow_the_trials(published):
+    """With a noisy run in which NNOMP always fails, one claim comes true and another in part."""
+    (run,) = published.study("noisy").runs
+    rows = [row._replace(success=0) if row.algorithm == "nnomp" else row for row in run.rows]
+    altered = PaperRuns(published.studies | {"noisy": Study.of([run._replace(rows=rows)])})
+    verdicts = {each["claim"]: each["verdict"] for each in claims_table(altered).records}
+    assert verdicts["NNOMP loses the most under noise."] == "Reproduced"
+    assert verdicts["Noise costs every solver some successes."] == "Partly reproduced"
+
+
+@pytest.mark.slow
+def test_a_folder_of_reruns_is_drawn_as_far_as_it_goes(shell):
+    for name in ("stepsize", "nnsp-projection", "epsilon"):
+        folder = shell.folder / "mine" / f"my-{name}"
+        folder.mkdir(parents=True)
+        for file in ("run.json", "trials.csv"):
+            shutil.copy(shipped("results") / name / file, folder)
+    record = json.loads((folder / "run.json").read_text("utf-8"))
+    record["config"]["support"] = "with-replacement"
+    (folder / "run.json").write_text(json.dumps(record))
+
+    out, err = shell.run("plot --paper mine --html")
+    assert "differs from epsilon.toml in support" in err
+    assert "the run noisy is missing" in err
+    assert "0 of 3 cells reproduced" in out
+    assert {path.name for path in shell.folder.glob("paper/*.p*")} == {"fig1.png", "fig1.pdf"}
+    verdicts = [row["verdict"] for row in rows_of(shell.folder / "paper/claims.csv")]
+    assert verdicts.count("Reproduced") == 1
+    assert verdicts.count("Not checked") == len(verdicts) - 2
+    assert (shell.folder / "paper/report.html").read_text("utf-8").count("<img") == 1
