@@ -26,6 +26,7 @@ def merge(
     Runs that disagree are refused, no trial is counted twice, and what is missing is named.
     """
     from ndrt_cli.experiments.analysis.gaps import describe_gaps
+    from ndrt_cli.experiments.config.identity import identity_of
     from ndrt_cli.experiments.storage import merging
 
     parts = merging.parts_in(folders, out, warn)
@@ -33,4 +34,7 @@ def merge(
     if gaps := describe_gaps(run):
         warn(f"{gaps}. Merge the other parts too, or sweep the whole config with --out {out}")
     print(for_terminal(f"{out}: {len(run.rows):,} solves from {len(parts)} runs."))
+    if parts[1:] and any(part.source for part in identity_of(run.config).parts.values()):
+        check = f"ndrt sweep --config CONFIG --out {shlex.quote(str(out))}"
+        print(for_terminal(f"Your own code was compared only by its hashes. To replay it: {check}"))
     print(for_terminal(f"Draw them with: ndrt plot {shlex.quote(str(out))}"))

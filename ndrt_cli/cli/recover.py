@@ -69,7 +69,7 @@ def recover(
     """Find a sparse nonnegative x that explains y."""
     with redirect_stdout(sys.stderr):  # a user's function may print
         keywords = problem.keywords() | method.keywords()
-        loss = check_arguments(keywords).loss  # before any file is read
+        loss = check_arguments(keywords).loss  # a clash of flags, before any file is read
         named = {
             "A": a_file,
             "y": y_file,

@@ -1,5 +1,6 @@
 """What all kinds of a user's code have in common, and the owner of those that are loaded."""
 
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -78,6 +79,7 @@ class Host(ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
+        self._callers_path = sys.path.copy()
         self._importers: dict[Path | None, Importer] = {}
         self._functions: dict[str, PythonFunction] = {}
         self.callback(self._importers.clear)
@@ -88,7 +90,9 @@ class Host(ExitStack):
         if isinstance(code, OctaveProgram):
             raise InputError(f"{code.name}: only a solver may be a .m file")
         if code.name not in self._functions:
-            importer = self._importers.setdefault(code.folder, Importer(code.folder))
+            if code.folder not in self._importers:
+                self._importers[code.folder] = Importer(code.folder, self._callers_path)
+            importer = self._importers[code.folder]
             function = code.load(importer)
             self._functions[code.name] = PythonFunction(code.name, function, importer.installed)
         return self._functions[code.name]

@@ -23,7 +23,7 @@ def test_arguments_that_have_changed_places_are_refused(solver):
         recover(A, Y, 1, algorithm=solver)
 
 
-@pytest.mark.parametrize("solver", [lambda A, y, s, k=3: y, lambda A, y, tol: y])
+@pytest.mark.parametrize("solver", [lambda A, y, steps, k=3: y, lambda A, y, tol: y])
 def test_one_doubtful_name_gets_a_warning(solver):
     with pytest.warns(UserWarning, match="unless this is what you mean"):
         assert recover(A, Y, 1, algorithm=solver).x[0] == 1
@@ -108,10 +108,21 @@ def solve(A, y, k):
     began = time.process_time()
     while k not in compiled and time.process_time() < began + 0.6:
         pass
-    count = 1 if k in compiled else 2
     compiled.add(k)
-    return np.linalg.lstsq(A, y)[0], count
+    return np.linalg.lstsq(A, y)[0]
 """
     Path("mine.py").write_text(source)
     config = GRID | {"k": [2, 3], "algorithm": [{"name": "mine.py:solve", "timeout": 0.4}]}
-    assert sweep(config, "run").trials.iterations.tolist() == [1] * 4
+    assert sweep(config, "run").trials.success.tolist() == [1] * 4
+
+
+@pytest.mark.slow
+def test_a_solver_that_caches_by_its_input_is_timed_on_another(here):
+    source = (
+        "def solve(A, y, k):\n    print(hash(A.tobytes()), file=open('seen', 'a'))\n    return A[0]"
+    )
+    Path("mine.py").write_text(source)
+    with pytest.warns(UserWarning, match="too dense"):
+        sweep(GRID | {"k": 1, "algorithm": ["mine.py:solve"]}, "run", trials=1)
+    first, second = Path("seen").read_text().split()
+    assert first != second

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from ndrt_cli import load_run, sweep
+from ndrt_cli.experiments.execution import replay
 from tests.commands import needs_octave, rows_of, typed, write_files
 from tests.problems import ROOT
 
@@ -54,8 +55,9 @@ def test_so_is_one_of_a_matrix_a_signal_or_a_metric(own, key, function):
     sweep(config, "run")
     sweep(config, "run", trials=3)
     write_files({function: "1.37"})
+    label = function if key == "metrics" else f"mine.py:{function}"
     with pytest.raises(ValueError, match=f"source of (mine.py:)?{function} has changed"):
-        sweep(config, "run", trials=4)
+        sweep(config, "run", trials=4, keep_trials=label)
 
 
 def test_a_harmless_edit_is_named_and_its_trials_can_be_kept(own):
@@ -91,7 +93,7 @@ def test_a_solver_that_does_not_repeat_itself_goes_on_with_a_warning(own, gain):
         {"mine.py": f"{source}\nsolve = lambda A, y, k: ({gain}) * np.linalg.lstsq(A, y)[0]"}
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FROM", "19")  # the second call, which is the stored one, is the rare one
+        patch.setenv("FROM", "20")  # so that the stored answer is the rare one
         sweep(MINE, "run", trials=1)
         patch.setenv("FROM", "1")
         with pytest.warns(UserWarning, match="could not check that mine.*another result each time"):
@@ -105,6 +107,43 @@ def test_trials_from_another_cpu_go_on_with_a_warning(own):
     write_files({"run/run.json": json.dumps(record), "solve": "1.000001"})
     with pytest.warns(UserWarning, match="could not check that mine.*another CPU"):
         sweep(MINE, "run")
+    write_files({"solve": "0"})  # no rounding turns every success into a failure
+    with pytest.raises(ValueError, match="source of mine has changed"):
+        sweep(MINE, "run")
+
+
+def test_a_seed_that_is_set_on_import_blocks_no_slow_solver(own, monkeypatch):
+    monkeypatch.setattr(replay, "_BATCHES_OF_REPEATS", replay._BATCHES_OF_REPEATS[:1])
+    source = "rng = np.random.default_rng(0)\nsolve = lambda A, y, k: rng.random() * np.eye(6)[0]"
+    write_files({"mine.py": OWN + source})
+    sweep(MINE, "run")
+    with pytest.warns(UserWarning, match="another result each time"):
+        sweep(MINE, "run")
+
+
+def test_a_hang_that_has_been_mended_is_mentioned(own):
+    write_files(
+        {
+            "mine.py": OWN
+            + "import time\nsolve = lambda A, y, k: time.sleep(number('solve')) or np.zeros(6)"
+        }
+    )
+    config = GRID | {"trials": 1, "algorithm": [{"name": "mine.py:solve", "timeout": 0.3}]}
+    with pytest.warns(UserWarning, match="hit the timeout"):
+        sweep(config, "run")
+    write_files({"solve": "0"})
+    with pytest.warns(UserWarning, match="no longer runs out of time|hit the timeout") as caught:
+        sweep(config, "run")
+    assert "no longer runs out of time" in str(caught[0].message)
+
+
+def test_merge_keeps_two_versions_of_a_function_apart_by_their_labels(shell, own):
+    for run, label in (("one", "before"), ("two", "after"), ("three", "before")):
+        sweep(GRID | {"algorithm": [{"name": "mine.py:solve", "label": label}]}, run, trials=1)
+        write_files({"mine.py": OWN + "# edited"})
+    for _ in range(2):
+        assert "only by its hashes" in shell.run("merge one two --out whole")[0]
+    assert "source of before (mine.py)" in shell.refusal("merge three --out whole")
 
 
 def test_a_solver_can_be_dropped(here):

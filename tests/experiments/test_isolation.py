@@ -18,16 +18,22 @@ SCALED = """
 import numpy as np
 
 def solve(A, y, k):
-    from helper import GAIN
+    GAIN = __import__("helper").GAIN  # which no reading of the source finds
     return GAIN * np.linalg.lstsq(A, y)[0]
 """
 
 
 @needs_octave
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1])
-def test_each_solver_gets_the_rows_that_it_gets_alone(here, seed):
-    own_solvers.check(seed)
+def test_each_solver_gets_the_rows_that_it_gets_alone(here):
+    own_solvers.check(seed=0)
+
+
+@needs_octave
+@pytest.mark.slow
+def test_so_it_does_on_real_workers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own_solvers.check(seed=1)
 
 
 def test_recover_neither_sees_nor_changes_the_callers_modules(here, monkeypatch):
@@ -65,9 +71,9 @@ def draw(rng, m, n):
         {
             "a/mine.py": operator,
             "a/helper.py": "GAIN = 4",
-            "b/mine.py": "def gain(found, true):\n    from helper import GAIN\n    return GAIN",
+            "b/mine.py": "gain = lambda found, true: __import__('helper').GAIN",
             "b/helper.py": "GAIN = 7",
-            "c/mine.py": "from helper import GAIN\nsolve = lambda A, y, k: GAIN * (A.T @ y)",
+            "c/mine.py": "solve = lambda A, y, k: __import__('helper').GAIN * (A.T @ y)",
             "c/helper.py": "GAIN = 1 / 16",
         }
     )

@@ -126,6 +126,7 @@ end""",
         ("opts", "if nargin < 4, opts.g = 2; end; g = opts.g;"),
         ("opts", "if ~isfield(opts, 'g'), opts.g = 2; end; g = opts.g;"),
         ("pars", "if isempty(pars), pars.g = 2; end; g = pars.g;"),
+        ("opts", "narginchk(4, 4); if ~isfield(opts, 'g'), opts.g = 2; end; g = opts.g;"),
         ("g", "if isempty(g), g = 2; end"),
         ("g", "if nargin < 4, g = 2; end; if isempty(g), g = 5; end"),
     ],
@@ -144,6 +145,9 @@ def test_each_way_of_setting_a_default(here, parameters, defaults):
         ("if nargin<4; tol=1e-8; end", "1e-8", "It gets 1e-8"),
         ("if ~exist('tol', 'var')\n tol = false\n end", "false", "It gets false"),
         ("if nargin < 4, tol = 2 * norm(y); end", "[]", "give tol too"),
+        ("if nargin < 4, tol = []; end; if isempty(tol), tol = 1; end", "[]", None),
+        ("if nargin < 4, tol = k > 0; end; if ~isempty(tol), x = y; end", "[]", "give tol too"),
+        ("if nargin >= 4, x = y; end", "[]", "give tol too"),
         ("x = y' * tol; % isempty(tol)", "[]", "give tol too"),
     ],
 )
@@ -157,13 +161,15 @@ def test_a_gap_between_options_is_filled_and_doubted(body, passed, doubt):
 @needs_octave
 def test_nested_options_keep_their_form(here):
     check = """assert(opts.names, {'ab', 'cd'}); assert(opts.matrix, [1 2; 3 4]);
-        assert(opts.mixed, {1, {'a'}, [2 3]}); assert(opts.inner.on, true); assert(opts.also, 5);"""
+        assert(opts.mixed, {1, {'a'}, [2 3]}); assert(opts.inner.on, true);
+        assert(opts.stages(2).step, opts.also);"""
     write_files({"s.m": f"function x = s(A, y, k, opts)\n{check}\nx = y;\nend"})
     opts = {
         "names": ["ab", "cd"],
         "matrix": [[1, 2], [3, 4]],
         "mixed": [1, ["a"], [2, 3]],
         "inner": {"on": True},
+        "stages": [{"step": 1}, {"step": 5}],
     }
     assert first_entry("s.m", opts=opts, also=5) == 9
     with pytest.raises(ValueError, match="a complex cannot be passed to Octave"):
@@ -189,10 +195,34 @@ def test_the_second_result_counts_iterations_and_times_name_their_languages(here
 
 
 @needs_octave
-def test_a_solver_that_asks_for_input_fails_at_once(here):
-    write_files({"s.m": "function x = s(A, y, k)\ninput('go? ');\nx = y;\nend"})
-    with pytest.raises(RuntimeError, match="input"):
+@pytest.mark.parametrize("function", ["input", "keyboard"])
+def test_a_solver_that_asks_for_input_fails_at_once(here, function):
+    write_files({"s.m": f"function x = s(A, y, k)\n{function}('go? ');\nx = y;\nend"})
+    with pytest.raises(RuntimeError, match=function):
         first_entry("s.m")
+
+
+@needs_octave
+def test_a_solvers_own_error_is_not_cured_by_an_empty_argument(here):
+    body = "if nargin < 4, g = k; end; if isempty(g), x = y; else error('boom'); end"
+    write_files({"s.m": f"function x = s(A, y, k, g)\n{body}\nend"})
+    with pytest.raises(RuntimeError, match="boom"):
+        first_entry("s.m")
+
+
+@needs_octave
+def test_a_solver_writes_to_its_own_copy_of_a_data_file(here):
+    solver = "function x = s(A, y, k)\nx = y; save('-ascii', 'last.txt', 'x');\nend"
+    write_files({"s.m": solver, "last.txt": "precious"})
+    first_entry("s.m")
+    assert Path("last.txt").read_text() == "precious"
+
+
+def test_a_solver_that_computes_a_functions_name_may_call_any_file(here):
+    write_files({"by_name.m": "x = near(y);", "by_rule.m": "x = feval(rule, y);", "near.m": ""})
+    by_name, by_rule = (program.OctaveProgram.find(n, here) for n in ("by_name.m", "by_rule.m"))
+    assert list(by_name.file_sha256) == ["by_name.m", "near.m"]
+    assert list(by_rule.file_sha256) == ["by_name.m", "by_rule.m", "near.m"]
 
 
 @needs_octave

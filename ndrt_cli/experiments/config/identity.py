@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from ndrt_cli.algorithms.ndrtp import empirical_step
 from ndrt_cli.experiments.config.k_factor import K_FACTOR
 from ndrt_cli.experiments.config.resolving import with_defaults
-from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, record_key
 from ndrt_cli.user_code.python.live import LIVE
 
 Kind = Literal["algorithm", "matrix", "signal", "metric"]
@@ -73,7 +73,8 @@ def identity_of(config: Config) -> Identity:
         name = settings.get("name")
         if name is None or settings.get("sha256") is None:  # a data file's hash is a setting
             return Part(kind, label, settings, source=None)
-        source = Source(settings.pop("sha256"), (config.file_sha256 or {}).get(name, {}))
+        files = (config.file_sha256 or {}).get(record_key(kind, label), {})
+        source = Source(settings.pop("sha256"), files)
         if name.startswith(LIVE):  # the rest only numbers the functions of one config
             settings["name"] = LIVE
         return Part(kind, label, settings, source)

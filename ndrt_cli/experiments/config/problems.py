@@ -55,6 +55,19 @@ class Problems:
         except (Exception, SystemExit) as error:
             raise RunError(f"the metric {name} failed: {describe_exception(error)}") from error
 
+    def checksum(self, kind: str, point: GridPoint) -> float:
+        """A number that almost any change of this point's "matrix" or "signal" function changes."""
+        rng = np.random.default_rng(0)
+        weights = np.random.default_rng(1).standard_normal(point.m + point.n)
+        of_rows, of_columns = np.split(weights, [point.m])
+        if kind == "signal":
+            drawer = self._signal_drawer(point.signal)
+            assert callable(drawer)  # as a user's is
+            return float(of_columns @ drawer(rng, point.n, point.k))
+        with self.among_modules_of_matrix(point):
+            A = self._matrix_drawer(self._matrix_at(point))(rng, point.m, point.n)
+            return float(of_rows @ (A @ of_columns))
+
     def matrix_code(self, point: GridPoint) -> Code | None:
         """The user's function that draws A at this point, if one does."""
         return self.user_files.programs.get(self._matrix_at(point).name or "")

@@ -63,11 +63,9 @@ def resolve(given: Mapping[str, Any], user_files: UserFiles | None = None) -> Co
     resolved["signal_sha256"] = user_files.add_functions(resolved["signal"])
     resolved["metrics"] = config.metrics or None
     resolved["metric_sha256"] = user_files.add_functions(config.metrics or [])
-    resolved["file_sha256"] = user_files.file_hashes()
-    resolved["rounded_edits"] = None
-    config = config.model_copy(update=resolved)
+    config = config.model_copy(update=resolved | {"draws": None, "rounded_edits": None})
     _check(config)
-    return config
+    return config.model_copy(update={"file_sha256": user_files.file_hashes(config)})
 
 
 def _as_in_a_file(settings: Mapping[str, Any], user_files: UserFiles) -> dict[str, Any]:

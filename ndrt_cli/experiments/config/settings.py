@@ -14,7 +14,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[Positive, Field(le=1e6)]
 
 # The keys of `Config` that a sweep fills in, and no user writes.
-RECORDED_KEYS = ("metric_sha256", "signal_sha256", "file_sha256", "rounded_edits")
+RECORDED_KEYS = ("metric_sha256", "signal_sha256", "file_sha256", "draws", "rounded_edits")
 
 _SOME = Field(min_length=1)
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -88,7 +88,10 @@ class Config(BaseModel):
     save_x: bool = False
     signal_sha256: dict[str, str] | None = None  # of the source of each signal that is a user's
     algorithm: Annotated[list[AlgorithmConfig], _SOME]
-    file_sha256: dict[str, dict[str, str]] | None = None  # of each file of each user's function
+    # Both are by `record_key`: a hash of each file of a user's function, and for a user's matrix
+    # or signal the m, n, k and checksum of one draw.
+    file_sha256: dict[str, dict[str, str]] | None = None
+    draws: dict[str, list[float]] | None = None
     rounded_edits: list[str] | None = None  # labels whose trials were kept, but round otherwise
 
     @property
@@ -152,11 +155,20 @@ class Config(BaseModel):
             each.model_copy(update={"label": labels.get(each.label, each.label)})
             for each in self.algorithm
         ]
-        return self.model_copy(update={"algorithm": algorithms})
+        keys = {
+            record_key("algorithm", old): record_key("algorithm", labels[old]) for old in labels
+        }
+        hashes = {keys.get(key, key): files for key, files in (self.file_sha256 or {}).items()}
+        return self.model_copy(update={"algorithm": algorithms, "file_sha256": hashes or None})
 
     def as_stored(self) -> dict[str, Any]:
         """The settings as plain values, for run.json."""
         return self.model_dump(exclude_none=True)
+
+
+def record_key(kind: str, label: str) -> str:
+    """How run.json names one of a config's solvers, matrices, signals or metrics."""
+    return f"{kind} {label}"
 
 
 def _rounded_shares(shares: list[float], whole: int) -> dict[int, float | None]:

@@ -15,7 +15,7 @@ from ndrt_cli.api.arrays import as_array, as_finite
 from ndrt_cli.api.complex_data import is_complex
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.experiments.config.families import check_family
-from ndrt_cli.experiments.config.settings import AlgorithmConfig, MatrixConfig
+from ndrt_cli.experiments.config.settings import AlgorithmConfig, Config, MatrixConfig, record_key
 from ndrt_cli.files.account import describe
 from ndrt_cli.files.grid.hints import Hints
 from ndrt_cli.files.reading import Source, read_table
@@ -88,10 +88,14 @@ class UserFiles:
                 break
         return name
 
-    def file_hashes(self) -> dict[str, dict[str, str]] | None:
-        """The hash of each source file, by the name of its function, if there are any."""
-        hashes = {name: code.file_sha256 for name, code in self.programs.items()}
-        return {name: files for name, files in hashes.items() if files} or None
+    def file_hashes(self, config: Config) -> dict[str, dict[str, str]] | None:
+        """The config's `file_sha256`, if it names any source files."""
+        names = {record_key("algorithm", each.label): each.name for each in config.algorithm}
+        names |= {record_key("matrix", each.label): each.name or "" for each in config.matrix}
+        names |= {record_key("signal", name): name for name in config.signal}
+        names |= {record_key("metric", key): name for key, name in config.metric_columns.items()}
+        codes = {key: self.programs[name] for key, name in names.items() if name in self.programs}
+        return {key: code.file_sha256 for key, code in codes.items() if code.file_sha256} or None
 
     def packed_for_a_cluster(self) -> "UserFiles":
         """These files, with all that a .m solver needs on a worker that lacks our disk."""

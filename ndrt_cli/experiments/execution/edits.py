@@ -3,14 +3,16 @@
 import shlex
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.experiments.config.identity import Part, identity_of, stem_of, variants_of
-from ndrt_cli.experiments.config.settings import Config
+from ndrt_cli.experiments.config.settings import Config, record_key
 from ndrt_cli.experiments.config.user_files import UserFiles
 from ndrt_cli.experiments.execution.backends import Backend
+from ndrt_cli.experiments.execution.draws import changed_draws, checksums_of_draws
 from ndrt_cli.experiments.execution.replay import Finding, Verdict, replay, rows_of
 from ndrt_cli.experiments.execution.trials import Task, TrialRunner, solver_groups
 from ndrt_cli.experiments.storage.provenance import difference_in_arithmetic, versions_in
@@ -28,7 +30,7 @@ def check_edits(
     """Refuse to continue a run if a user's function has been edited, or gives other results.
 
     Args:
-        store: The run. Its config learns which edits were accepted although they round otherwise.
+        store: The run. Its config gains what a later check needs.
         user_files: Today's code.
         backend: The workers that are to continue the run, since it is their copy that counts.
         keep_trials: The labels whose edits are accepted if a replay agrees.
@@ -36,33 +38,38 @@ def check_edits(
     """
     config = store.config
     kept = _labels_to_keep(keep_trials, config)
-    stored = identity_of(store.stored.config).parts if store.stored else {}
+    old = store.stored.config if store.stored else config
+    draws = checksums_of_draws(config, user_files, old.draws or {})
+    stored = identity_of(old).parts
     parts = [
         part
-        for key, part in identity_of(config).parts.items()
-        if part.source and key in stored and rows_of(part, store.rows)
+        for part in identity_of(config).parts.values()
+        if part.source and part.key in stored and rows_of(part, store.rows)
     ]
-    if not parts:
-        return
-
     edits = {part.key: _edits_since(stored[part.key], part) for part in parts}
     unaccepted = {
         part.key for part in parts if edits[part.key] is not None and part.label not in kept
     }
 
-    # Once a refusal is certain, the replay has only to find the right advice.
-    excuse = partial(_why_rounding_may_differ, config, store.provenance, backend.machines())
-    replayer = _Replayer(config, user_files, backend)
-    try:
-        findings = replay(parts, config, store.rows, replayer, excuse, is_thorough=not unaccepted)
-    finally:
-        replayer.close()
+    # Solve some stored trials again. Once a refusal is certain, that only has to find the advice.
+    findings = []
+    if parts:
+        excuse = partial(_why_rounding_may_differ, config, store.provenance, backend.machines())
+        with closing(_Replayer(config, user_files, backend)) as replayer:
+            findings = replay(parts, config, store.rows, replayer, excuse, not unaccepted)
 
-    refusals = defaultdict(list)  # by the label that a flag would name, which variants share
-    unchecked: dict[str, str] = {}
+    # Sort the findings, by the name that a flag would take, which the variants of a solver share.
+    refusals = defaultdict(list)
+    unchecked = {}
     rounded = set(config.rounded_edits or ())
+    redrawn = changed_draws(old.draws or {}, draws)
     for part, finding in zip(parts, findings, strict=True):
         name = _name_for_flags(part, config)
+        if record_key(*part.key) in redrawn and finding.verdict is not Verdict.UNKNOWN:
+            # Then the solvers' results differ through no fault of theirs.
+            finding = Finding(Verdict.DIFFERENT, f"it draws another {part.kind} from the same seed")
+            refusals = defaultdict(list, {name: [(finding, part, edits[part.key])]})
+            break
         is_rounded = finding.verdict is Verdict.SAME_BUT_FOR_ROUNDING
         if is_rounded and part.label not in kept | rounded:
             unaccepted.add(part.key)
@@ -81,7 +88,8 @@ def check_edits(
         raise InputError(f"{store.folder} cannot go on: {'. Also, '.join(reasons)}")
     for name, reason in unchecked.items():
         warn(f"could not check that {name} is the code that made its stored trials: {reason}")
-    store.config = config.model_copy(update={"rounded_edits": sorted(rounded) or None})
+    learnt = {"rounded_edits": sorted(rounded) or None, "draws": draws or None}
+    store.config = config.model_copy(update=learnt)
 
 
 class _Replayer:
@@ -93,13 +101,14 @@ class _Replayer:
         self._backend = backend
         self._runner = self._new_runner()
 
-    def __call__(self, rows: list[Row], *, in_new_processes: bool = False) -> list[Row]:
+    def __call__(self, rows: list[Row], times: int = 1, *, afresh: bool = False) -> list[Row]:
         again = []
         for group in self._groups:
-            tasks = [Task(r.point, r.trial, (r.algorithm,)) for r in rows if r.algorithm in group]
+            ours = [row for row in rows if row.algorithm in group]
+            tasks = [Task(row.point, row.trial, (row.algorithm,) * times) for row in ours]
             if not tasks:
                 continue
-            if in_new_processes or len(self._groups) > 1:
+            if afresh or len(self._groups) > 1:
                 self._runner.close()
                 self._runner = self._new_runner()
             again += [row for found in self._backend.run(self._runner, tasks) for row in found]
@@ -116,7 +125,7 @@ def _edits_since(stored: Part, part: Part) -> list[str] | None:
 
 def _labels_to_keep(names: Collection[str], config: Config) -> set[str]:
     """The labels that --keep-trials names, with those of their variants."""
-    known = [part.label for part in identity_of(config).parts.values()]
+    known = [part.label for part in identity_of(config).parts.values() if part.source]
     labels = set()
     for name in names:
         variants = variants_of(name, config.algorithm)
@@ -164,4 +173,5 @@ def _refusal(name: str, finding: Finding, part: Part, edits: list[str] | None) -
     agreement = "the same results"
     if finding.verdict is Verdict.SAME_BUT_FOR_ROUNDING:
         agreement += " but for rounding"
-    return f"{change}. A replay of stored trials gives {agreement}, so {keep} goes on; {remedy}"
+    replayed = f"A replay of up to four stored trials gives {agreement}"
+    return f"{change}. {replayed}, so {keep} goes on; {remedy}"

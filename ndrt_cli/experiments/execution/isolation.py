@@ -35,8 +35,9 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve
 class Isolated:
     """A process that calls functions for this one. It starts when needed, and again if it ends."""
 
-    def __init__(self, is_quiet: bool = False) -> None:
-        """What the functions print goes to stderr, or nowhere if `is_quiet`."""
+    def __init__(self, search_path: list[str], is_quiet: bool = False) -> None:
+        """It imports from `search_path`. What it prints goes to stderr, unless `is_quiet`."""
+        self._search_path = search_path
         self._stderr = subprocess.DEVNULL if is_quiet else None
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -84,7 +85,7 @@ class Isolated:
 
     def _start(self) -> "subprocess.Popen[bytes]":
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _CHILD, str(os.getpid()), *sys.path],
+            [sys.executable, "-c", _CHILD, str(os.getpid()), *self._search_path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,

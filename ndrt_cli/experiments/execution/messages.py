@@ -46,6 +46,13 @@ class Answer(NamedTuple):
     seconds: float
     snapshots: list[Snapshot]
 
+    def timed_as(self, other: "Answer") -> "Answer":
+        """This answer with another's time, as if the difference had been spent at its start."""
+        delay = self.seconds - other.seconds
+        start, *later = self.snapshots
+        later = [each._replace(seconds=max(each.seconds - delay, 0.0)) for each in later]
+        return self._replace(seconds=other.seconds, snapshots=[start, *later])
+
 
 class Recorder:
     """Keeps a solver's iterates, off the clock. It runs beside the solver, and knows no truth."""

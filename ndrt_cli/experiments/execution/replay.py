@@ -14,9 +14,11 @@ from ndrt_cli.experiments.config.identity import Part
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey
 
-_BATCHES_OF_REPEATS = (1, 2, 4, 8, 16, 32, 64)
+_BATCHES_OF_REPEATS = (2, 4, 8, 16, 32, 64)
 _SECONDS_FOR_REPEATS = 5.0  # after which no further batch starts
-_ROUNDING = {"rel_tol": 2e-5, "abs_tol": 1e-12}  # the stored numbers have six digits
+_LONGEST_TIMEOUT = 30.0  # in seconds, of a stored trial that is waited for again
+_SIX_DIGITS = 2e-5  # the relative precision of the stored numbers
+_ROUNDING = 1e-12  # an error below this is mere rounding
 
 
 class Verdict(Enum):
@@ -34,8 +36,8 @@ class Finding(NamedTuple):
 
 
 class SolveAgain(Protocol):
-    def __call__(self, rows: list[Row], *, in_new_processes: bool = False) -> list[Row]:
-        """Solve these rows' trials, each as often as it is listed. The order is not kept."""
+    def __call__(self, rows: list[Row], times: int = 1, *, afresh: bool = False) -> list[Row]:
+        """Solve each row's trial so many times in one process, which is a new one if `afresh`."""
 
 
 def replay(
@@ -54,21 +56,27 @@ def replay(
         rows: All that the run has stored.
         solve_again: Runs today's code.
         why_rounding_may_differ: Names what has changed since a row was stored, such as the CPU.
-        is_thorough: Whether a trial that differs is repeated many times, and not just once.
+        is_thorough: Whether a trial that differs is repeated many times, and not just twice.
     """
     samples = [_sample(part, config, rows) for part in parts]
     wanted = {row.key: row for sample in samples for row in sample}
     again = {row.key: row for row in solve_again(list(wanted.values()))}
 
     # A difference proves an edit only if the code repeats its own answers.
-    differing = [again[key] for key, row in wanted.items() if not _is_same(row, again[key])]
-    differing = [row for row in differing if row.stop_reason != TIMEOUT]
-    unsteady = _unsteady(differing, solve_again, _BATCHES_OF_REPEATS if is_thorough else [1])
+    finished = [row for row in wanted.values() if _have_finished(row, again[row.key])]
+    differing = [again[row.key] for row in finished if not _is_same(row, again[row.key])]
+    unsteady = _unsteady(differing, solve_again, _BATCHES_OF_REPEATS if is_thorough else [2])
 
     findings = []
     for part, sample in zip(parts, samples, strict=True):
-        pairs = [(row, again[row.key]) for row in sample if again[row.key].stop_reason != TIMEOUT]
-        findings.append(_judge(part, pairs, unsteady, why_rounding_may_differ))
+        pairs = [(row, again[row.key]) for row in sample]
+        finding = _judge(part, pairs, unsteady)
+        differs = finding.verdict in (Verdict.SAME_BUT_FOR_ROUNDING, Verdict.DIFFERENT)
+        excuses = list(filter(None, map(why_rounding_may_differ, sample)))
+        if differs and excuses and not _is_beyond_rounding(pairs, rows):
+            detail = f"{finding.detail}, but {excuses[0]} may round otherwise"
+            finding = Finding(Verdict.UNKNOWN, detail)
+        findings.append(finding)
     return findings
 
 
@@ -83,18 +91,21 @@ def rows_of(part: Part, rows: Iterable[Row]) -> list[Row]:
 
 
 def _sample(part: Part, config: Config, rows: list[Row]) -> list[Row]:
-    """The easiest and the hardest success, and the same of the failures."""
-    rows = [row for row in rows_of(part, rows) if row.stop_reason != TIMEOUT]
+    """The easiest and the hardest success, the same of the failures, and a solver's timeout."""
+    rows = rows_of(part, rows)
     # The iterative algorithms have fixed definitions, so a difference is never their doing.
     fixed = {each.label for each in config.algorithm if each.name in ALGORITHMS}
     rows = [row for row in rows if row.algorithm in fixed] or rows
     rows.sort(key=lambda row: (row.point.k / row.point.m, row.trial, row.algorithm))
 
     successes = [row for row in rows if row.success]
-    failures = [row for row in rows if not row.success]
+    failures = [row for row in rows if not row.success and row.stop_reason != TIMEOUT]
     # A solve that has diverged leaves no number to compare.
     failures = [row for row in failures if math.isfinite(row.relative_error)] or failures
     ends = [*successes[:1], *successes[-1:], *failures[:1], *failures[-1:]]
+    if part.kind == "algorithm":
+        timeouts = [row for row in rows if row.stop_reason == TIMEOUT]
+        ends += [row for row in timeouts[:1] if row.cpu_seconds <= _LONGEST_TIMEOUT]
     return list({row.key: row for row in ends}.values())
 
 
@@ -111,41 +122,60 @@ def _unsteady(rows: list[Row], solve_again: SolveAgain, batches: Iterable[int]) 
         left = [row for row in rows if row.key not in unsteady]
         if not left or time.monotonic() > deadline:
             break
-        for row in solve_again(left * count, in_new_processes=count == 1):
+        for row in solve_again(left, count, afresh=count == _BATCHES_OF_REPEATS[0]):
             if row.stop_reason != TIMEOUT and not _is_same(first[row.key], row):
                 unsteady.add(row.key)
     return unsteady
 
 
-def _judge(
-    part: Part,
-    pairs: list[tuple[Row, Row]],
-    unsteady: set[RowKey],
-    why_rounding_may_differ: Callable[[Row], str | None],
-) -> Finding:
+def _judge(part: Part, pairs: list[tuple[Row, Row]], unsteady: set[RowKey]) -> Finding:
     """The finding on one part, from pairs of a stored row and its replay."""
-    if not pairs:
-        return Finding(Verdict.UNKNOWN, "its trials run out of time")
-    if part.kind == "metric":
-        # A metric can be blamed only where the solver has given the same answer.
-        pairs = [pair for pair in pairs if _compare_solves(*pair).verdict is not Verdict.DIFFERENT]
-        findings = [_compare_metric(part.label, *pair) for pair in pairs]
-    else:
-        findings = [_compare_solves(*pair) for pair in pairs]
-    if not findings:
-        return Finding(Verdict.UNKNOWN, "the solvers' answers differ from the stored ones")
+    findings = []
+    for stored, again in pairs:
+        if not _have_finished(stored, again):
+            findings.append(_compare_timeouts(stored, again))
+            continue
+        finding = _compare_solves(stored, again)
+        if part.kind == "metric":
+            if finding.verdict is Verdict.DIFFERENT:
+                continue  # a metric can be blamed only where the solver has given the same answer
+            floor = 0.0 if finding.verdict is Verdict.SAME else _ROUNDING
+            finding = _compare_metric(part.label, stored, again, floor)
+        if finding.verdict is not Verdict.SAME and stored.key in unsteady:
+            return Finding(Verdict.UNKNOWN, "the same trial gives another result each time")
+        findings.append(finding)
+    nothing = Finding(Verdict.UNKNOWN, "no stored trial could be solved again as it was")
+    return max(findings, key=lambda finding: finding.verdict.value, default=nothing)
 
-    differing = [
-        stored
-        for (stored, _), finding in zip(pairs, findings, strict=True)
-        if finding.verdict is not Verdict.SAME
-    ]
-    worst = max(findings, key=lambda finding: finding.verdict.value)
-    if any(row.key in unsteady for row in differing):
-        return Finding(Verdict.UNKNOWN, "the same trial gives another result each time")
-    for reason in filter(None, map(why_rounding_may_differ, differing)):
-        return Finding(Verdict.UNKNOWN, f"{worst.detail}, but {reason} may round differently")
-    return worst
+
+def _is_beyond_rounding(pairs: list[tuple[Row, Row]], rows: list[Row]) -> bool:
+    """Whether the replayed successes all fail now, or the failures all succeed.
+
+    Rounding can tip only a trial that is close, so one must be from a point where all trials agree.
+    """
+
+    def is_clear(stored: Row) -> bool:
+        beside = [row.success for row in rows if row.key[:2] == stored.key[:2] and not row.error]
+        return len(beside) > 1 and len(set(beside)) == 1
+
+    for outcome in (0, 1):
+        alike = [pair for pair in pairs if pair[0].success == outcome and _have_finished(*pair)]
+        have_all_turned = len(alike) > 1 and all(again.success != outcome for _, again in alike)
+        if have_all_turned and any(is_clear(stored) for stored, _ in alike):
+            return True
+    return False
+
+
+def _have_finished(stored: Row, again: Row) -> bool:
+    return TIMEOUT not in (stored.stop_reason, again.stop_reason)
+
+
+def _compare_timeouts(stored: Row, again: Row) -> Finding:
+    """A busy machine can change whether a trial runs out of time, so this proves no edit."""
+    if stored.stop_reason == again.stop_reason:
+        return Finding(Verdict.SAME)
+    change = "now runs" if again.stop_reason == TIMEOUT else "no longer runs"
+    return Finding(Verdict.UNKNOWN, f"{_place(stored)} {change} out of time")
 
 
 def _is_same(stored: Row, again: Row) -> bool:
@@ -159,7 +189,8 @@ def _is_same(stored: Row, again: Row) -> bool:
 def _compare_solves(stored: Row, again: Row) -> Finding:
     if again.error:
         return Finding(Verdict.DIFFERENT, f"{_place(stored)} now fails with {again.error}")
-    error = _compare_numbers("relative error", stored, stored.relative_error, again.relative_error)
+    errors = stored.relative_error, again.relative_error
+    error = _compare_numbers("relative error", stored, *errors, floor=_ROUNDING)
     if error.verdict is Verdict.DIFFERENT:
         return error
     columns = ["success", "stop_reason"]
@@ -173,15 +204,16 @@ def _compare_solves(stored: Row, again: Row) -> Finding:
     return error
 
 
-def _compare_metric(column: str, stored: Row, again: Row) -> Finding:
+def _compare_metric(column: str, stored: Row, again: Row, floor: float = 0.0) -> Finding:
     now = again.metrics.get(column, math.nan)
-    return _compare_numbers(column, stored, stored.metrics[column], now)
+    return _compare_numbers(column, stored, stored.metrics[column], now, floor)
 
 
-def _compare_numbers(what: str, stored: Row, was: float, now: float) -> Finding:
+def _compare_numbers(what: str, stored: Row, was: float, now: float, floor: float) -> Finding:
+    """Two values of a row's column. A difference below `floor` is rounding, whatever their size."""
     if was == now or (math.isnan(was) and math.isnan(now)):
         return Finding(Verdict.SAME)
-    is_close = math.isclose(was, now, **_ROUNDING)
+    is_close = math.isclose(was, now, rel_tol=_SIX_DIGITS, abs_tol=floor)
     verdict = Verdict.SAME_BUT_FOR_ROUNDING if is_close else Verdict.DIFFERENT
     return Finding(verdict, f"{_place(stored)} now has the {what} {now:g}, not {was:g}")
 

@@ -1,5 +1,6 @@
 """Where a sweep's solve runs: in the worker, or in a process that the worker keeps for it."""
 
+import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
@@ -16,6 +17,7 @@ from ndrt_cli.experiments.execution.compiling import CompilingWatch, ProblemKind
 from ndrt_cli.experiments.execution.isolation import Isolated, pickled_call
 from ndrt_cli.experiments.execution.messages import Answer, SolveRequest
 from ndrt_cli.linalg.changes import matrix_of
+from ndrt_cli.linalg.vectors import Array
 from ndrt_cli.solvers.function import flaw_of, without_dust
 from ndrt_cli.user_code.code import Code
 
@@ -37,7 +39,8 @@ class Solvers:
         """`programs` has the users' code by name. A replay needs no fair times, and no output."""
         self._programs = programs
         self._is_replay = is_replay
-        self._ours = {searches: Isolated() for searches in (False, True)}
+        self._search_path = sys.path.copy()  # before any user's function adds its own folder
+        self._ours = {searches: Isolated(self._search_path) for searches in (False, True)}
         self._theirs: dict[str, _UsersSolver] = {}
 
     def solve(self, algorithm: AlgorithmConfig, request: SolveRequest) -> Answer:
@@ -50,7 +53,9 @@ class Solvers:
         if algorithm.name in self._programs:
             if algorithm.label not in self._theirs:
                 code = self._programs[algorithm.name]
-                self._theirs[algorithm.label] = _UsersSolver(algorithm, code, self._is_replay)
+                process = Isolated(self._search_path, is_quiet=self._is_replay)
+                solver = _UsersSolver(algorithm, code, process, self._is_replay)
+                self._theirs[algorithm.label] = solver
             return self._theirs[algorithm.label].solve(request)
 
         request = _with_k_times(request.options.get(K_FACTOR, 1), request)
@@ -73,8 +78,10 @@ class Solvers:
 class _UsersSolver:
     """A user's solver with its options, in a process that runs no other."""
 
-    def __init__(self, algorithm: AlgorithmConfig, code: Code, is_replay: bool) -> None:
-        self.process = Isolated(is_quiet=is_replay)
+    def __init__(
+        self, algorithm: AlgorithmConfig, code: Code, process: Isolated, is_replay: bool
+    ) -> None:
+        self.process = process
         self._load = partial(their_solves.load_theirs, code, algorithm.options)
         self._timeout = algorithm.timeout
         self._is_replay = is_replay
@@ -91,7 +98,7 @@ class _UsersSolver:
         return _judged(self._fairly_timed(request), request)
 
     def _fairly_timed(self, request: SolveRequest) -> Answer:
-        """Solve, and do so a second time if the first may have been charged for compiling."""
+        """Solve, and take the time from a second call if the first may have been compiling."""
         kind = ProblemKind((type(request.A).__name__, request.A.shape), request.k)
         if not self._watch.is_new(kind):
             answer, _ = self._call(request)
@@ -106,14 +113,17 @@ class _UsersSolver:
             if not (is_late or is_suspect):
                 self._watch.record(kind, first.seconds)
                 return first
-            second, second_wall = self._call(request)
+            try:
+                second, second_wall = self._call(_nudged(request))
+            except RunError:  # it needs its very own A
+                second, second_wall = self._call(request)
         except TimeoutError:
             self._timed_out.add(kind)
             raise
         self._watch.record(kind, second.seconds, first.seconds)
         if self._longest_compiling is not None:
             self._longest_compiling = max(self._longest_compiling, first_wall - second_wall)
-        return second
+        return first.timed_as(second)
 
     def _time_to_compile(self, request: SolveRequest) -> float:
         """How much longer the first of two calls takes, on a problem too easy to need much time."""
@@ -152,12 +162,24 @@ class _UsersSolver:
 def try_out(solvers: Iterable[tuple[AlgorithmConfig, Code]]) -> list[str]:
     """Refuse a solver that cannot be loaded with its options. Return the doubts about the rest."""
     doubts = []
-    with closing(Isolated()) as process:
+    with closing(Isolated(sys.path)) as process:
         for algorithm, code in solvers:
             doubts += process.call(
                 partial(their_solves.load_theirs, code, algorithm.options)
             ).doubts
     return list(dict.fromkeys(doubts))
+
+
+def _nudged(request: SolveRequest) -> SolveRequest:
+    """The same problem but for two last bits, so that no cache of the solver's knows it."""
+
+    def nudged(array: Array) -> Array:
+        array = np.array(array)
+        array.flat[0] = np.nextafter(array.flat[0], np.inf)
+        return array
+
+    A = nudged(request.A) if isinstance(request.A, np.ndarray) else request.A
+    return request._replace(A=A, y=nudged(request.y))
 
 
 def _with_k_times(factor: float, request: SolveRequest) -> SolveRequest:

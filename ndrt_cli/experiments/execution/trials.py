@@ -32,7 +32,7 @@ class Task(NamedTuple):
 
     point: GridPoint
     trial: int
-    labels: tuple[str, ...]
+    labels: tuple[str, ...]  # a replay may list one several times
 
 
 class TrialRunner:
@@ -60,8 +60,8 @@ class TrialRunner:
             instance = self._problems.draw(task.point, task.trial)
             oracle = _oracle_error(instance, config.signed) if has_oracle(config) else math.nan
             blank = Row("", task.point, task.trial, oracle_error=oracle)
-            algorithms = [each for each in config.algorithm if each.label in task.labels]
-            return [self._score(algorithm, instance, blank) for algorithm in algorithms]
+            algorithms = {each.label: each for each in config.algorithm}
+            return [self._score(algorithms[label], instance, blank) for label in task.labels]
 
     def _score(self, algorithm: AlgorithmConfig, instance: Instance, row: Row) -> Row:
         """The blank row with this algorithm's outcome."""

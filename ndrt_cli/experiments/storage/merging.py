@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ndrt_cli.common.errors import InputError, some
-from ndrt_cli.experiments.config.identity import GRID, Identity, earlier_labels, identity_of
+from ndrt_cli.experiments.config.identity import GRID, Identity, Part, earlier_labels, identity_of
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage.provenance import differences_in_timing, versions_in
 from ndrt_cli.experiments.storage.rows import TIMEOUT, Row, RowKey, describe_missing_oracle
@@ -105,7 +105,7 @@ def _joined_config(configs: dict[Path, Config], out: Path) -> Config:
     first, *others = configs.values()
     joined: dict[str, Any] = {key: sorted(union(key)) or None for key in (*GRID, "rounded_edits")}
     joined |= {key: union(key) or None for key in ("signal", "matrix", "algorithm", "metrics")}
-    for key in ("signal_sha256", "metric_sha256", "file_sha256"):
+    for key in ("signal_sha256", "metric_sha256", "file_sha256", "draws"):
         hashes = (pair for each in configs.values() for pair in (getattr(each, key) or {}).items())
         joined[key] = dict(hashes) or None
     joined["trials"] = max(config.trials for config in configs.values())
@@ -126,4 +126,13 @@ def _disagreements(one: Identity, other: Identity) -> Iterator[str]:
             yield f"whether {key} is given"
     for part in one.parts.values():
         if part.key in other.parts and not part.equals(other.parts[part.key]):
-            yield f"the options or the source of {part.label}"
+            yield f"the options or the source of {part.label}{_where(part, other.parts[part.key])}"
+
+
+def _where(one: Part, other: Part) -> str:
+    """The options or else the files in which two parts differ, in brackets, if any can be named."""
+    keys = one.settings | other.settings
+    names = [key for key in keys if one.settings.get(key) != other.settings.get(key)]
+    if not names and one.source and other.source:
+        names = one.source.edits_since(other.source) or []
+    return f" ({', '.join(names)})" if names else ""

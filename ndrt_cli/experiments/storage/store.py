@@ -82,8 +82,9 @@ class Store:
         if self.stored is None:  # a shard may have no trials
             return True
         old = self.stored.config
-        is_same = identity_of(old) == identity_of(self.config)
-        return not is_same or old.rounded_edits != self.config.rounded_edits
+        new = self.config
+        is_same = identity_of(old) == identity_of(new)
+        return not is_same or (old.rounded_edits, old.draws) != (new.rounded_edits, new.draws)
 
     def _write_record(self) -> None:
         record = runs.format_record(self.config, self.provenance, self.is_adaptive)

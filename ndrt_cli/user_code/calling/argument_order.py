@@ -13,7 +13,9 @@ _ROLES = {
     "A": re.compile(r"A|D|[Pp]hi|PHI|Psi|[Mm]atrix|[Dd]ictionary"),
     "y": re.compile(r"y|Y|b"),
     "k": re.compile(r"k|sparsity"),
-    "an option": re.compile(r"(?i)tol\w*|eps(ilon)?|lam(bda\w*)?|max_?it\w*|step\w*|x0|opt(ion)?s"),
+    "an option": re.compile(
+        r"(?i)tol\w*|eps(ilon)?|lam(bda\w*)?|max_?it\w*|step(_?size)?|x0|opt(ion)?s"
+    ),
 }
 
 
@@ -31,8 +33,10 @@ def doubts_about_order(name: str, parameters: Sequence[str], options: Collection
     for passed, parameter in zip(_PASSED, parameters, strict=False):
         if _role_of(parameter) not in (None, passed):
             misplaced.append(f"{passed} would go to its parameter {parameter}")
-    if "k" in parameters[len(_PASSED) :] and "k" not in options:
-        misplaced.append("its parameter k is not the third")
+    is_k_third = len(parameters) > 2 and _role_of(parameters[2]) == "k"
+    for parameter in parameters[len(_PASSED) :]:
+        if _role_of(parameter) == "k" and parameter not in options and not is_k_third:
+            misplaced.append(f"its parameter {parameter} is not the third")
     if not misplaced:
         return []
 

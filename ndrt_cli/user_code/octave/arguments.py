@@ -57,10 +57,15 @@ def arrange(function: Definition, options: Mapping[str, Any]) -> Arguments:
             sources.append(literal(values[name]))
             continue
         source, doubt = _filling(function, name, is_struct=name == struct)
+        if doubt and place >= given and function.counts_its_arguments:
+            break  # it has a default for this one, and so for all that follow
         sources.append(source)
-        is_passed = place < given or not function.counts_its_arguments
-        if doubt and is_passed:
+        if doubt:
             doubts.append(doubt)
+    if pairs and function.takes_varargin_by_position:
+        doubts.append(
+            "varargin gets each option's name and then its value, which it may not expect"
+        )
     return Arguments(sources[:given] + pairs, sources + pairs, doubts)
 
 
@@ -86,6 +91,8 @@ def literal(value: Any) -> str:
     if numbers is not None:
         return _array_literal(numbers)
     if isinstance(value, list | tuple | np.ndarray):
+        if all(isinstance(each, Mapping) and each.keys() == value[0].keys() for each in value):
+            return f"[{', '.join(map(literal, value))}]"  # an array of structs
         # Concatenation would flatten a cell array within a cell array, and a call does not.
         return f"(@(varargin) varargin)({', '.join(map(literal, value))})"
     raise TypeError(f"a {type(value).__name__} cannot be passed to Octave")
@@ -106,13 +113,13 @@ def _length_up_to(names: list[str], wanted: list[str]) -> int:
 
 def _filling(function: Definition, name: str, is_struct: bool) -> tuple[str, str | None]:
     """What to pass for a parameter that no option fills, and a warning unless that is safe."""
-    if function.tests_for_empty(name):
-        return "[]", None
-    empty = "struct()" if is_struct else "[]"
-    if not function.uses(name) or function.tests_for_fields(name):
+    takes_empty = function.tests_for_empty(name)
+    empty = "struct()" if is_struct and not takes_empty else "[]"
+    default = function.constant_default(name)
+    is_handled = takes_empty or function.tests_for_fields(name) or not function.uses(name)
+    if is_handled and (default == empty or not function.branches_on_absence(name)):
         return empty, None
     gap = f"no option fills its parameter {name}, although a later one is passed"
-    default = function.constant_default(name)
     if default:
         return default, f"{gap}. It gets {default}, which its code seems to take as the default"
     return empty, f"{gap}. It gets {empty}, and a default by nargin does not apply; give {name} too"

@@ -56,6 +56,8 @@ function reply = ndrt_answer(request, A, y, home)
     for generator = {@rand, @randn, @rande, @randg, @randp}
       generator{1}("state", request.seed);
     end
+    % Without a terminal the built-in one never returns. A solver may have cleared ours.
+    eval('function keyboard(varargin), error("keyboard: nobody can type here"); end');
     results = cell(1, request.results);
     began = cputime();
     [results{:}] = feval(request.name, A, y, request.k, options{:});

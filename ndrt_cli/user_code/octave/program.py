@@ -1,12 +1,15 @@
-"""A copy of a .m solver's folder, so that an edit during a run changes nothing.
+"""A copy of a .m solver's folder, so that an edit there during a run changes nothing.
 
-On this machine only the .m files are copied, and all else is linked. A worker of a cluster may not
-share our disk, so it is sent the other files too.
+On this machine the .m files and the smaller data files are copied. Large files, and all that lies
+outside the folder, are linked. A worker of a cluster may lack our disk, and is sent every file.
 """
 
 import hashlib
+import os
 import re
+import shutil
 from collections import deque
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +21,8 @@ from ndrt_cli.user_code.octave.source import Definition, code_of
 
 MOST_FILES = 5000  # with subfolders, that are looked at
 MOST_BYTES = 50 * 10**6  # that are sent to a cluster
+_MOST_LOCAL_BYTES = 10 * 10**6  # of data files, that each Octave gets its own copy of
+_BY_COMPUTED_NAME = {"feval", "eval", "evalc", "str2func", "run", "source"}
 
 
 @dataclass(frozen=True)
@@ -32,20 +37,21 @@ class OctaveProgram:
 
     @classmethod
     def find(cls, name: str, folder: Path) -> "OctaveProgram":
-        """Read the .m files in the solver's folder and below. `name` is relative to `folder`."""
+        """Read the solver's folder and its subfolders. `name` is relative to `folder`."""
         path = folder / Path(name).expanduser()
         if not path.is_file():
             raise InputError(f"{name}: there is no file {path}")
         home = path.parent.resolve()
-        copied = {}
-        linked = []
-        for entry in _contents(home):
-            relative = entry.relative_to(home).as_posix()
-            if entry.suffix == ".m" and entry.is_file():
-                copied[relative] = entry.read_bytes()
-            else:
-                linked.append(relative)
-        return cls(name, home, Path.cwd(), copied, linked)
+        contents = [entry.relative_to(home).as_posix() for entry in _contents(home)]
+        program = cls(name, home, Path.cwd(), copied={}, linked=contents)
+        sizes = program._sizes_of_linked_files()
+        wanted = [file for file in sizes if file.endswith(".m")]
+        budget = _MOST_LOCAL_BYTES
+        for file in sorted(sizes.keys() - wanted, key=lambda file: (sizes[file], file)):
+            budget -= sizes[file]
+            if budget >= 0:
+                wanted.append(file)
+        return program._with_copies_of({path.name, *wanted})
 
     @property
     def main_file(self) -> str:
@@ -70,13 +76,14 @@ class OctaveProgram:
 
     @cached_property
     def file_sha256(self) -> dict[str, str]:
-        """A hash of the solver's file, of each .m file whose name occurs in it, and so on."""
+        """A hash of the solver's file, of each .m file that it may call, and so on."""
         unreached = {file: Path(file).stem for file in self.copied if file.endswith(".m")}
         del unreached[self.main_file]
         reached = [self.main_file]
         for file in reached:  # the list grows meanwhile
             words = set(re.findall(r"\w+", code_of(self.copied[file])))
-            named = [other for other, stem in unreached.items() if stem in words]
+            may_call_any = not words.isdisjoint(_BY_COMPUTED_NAME)
+            named = [other for other, stem in unreached.items() if may_call_any or stem in words]
             reached += named
             for other in named:
                 del unreached[other]
@@ -84,18 +91,16 @@ class OctaveProgram:
 
     def packed_for_a_cluster(self) -> "OctaveProgram":
         """The program with its data files copied too. A folder that holds too much is refused."""
+        sizes = self._sizes_of_linked_files()
         paths = [self.folder / name for name in self.linked]
-        paths = [path for path in paths if not _is_no_part_of_a_solver(path)]
-        sizes = {path: path.stat().st_size for path in paths if path.is_file()}
-        total = sum(sizes.values()) + sum(map(len, self.copied.values()))
-        has_unlisted = any(path.is_dir() and any(path.iterdir()) for path in paths)
+        folders = [path for path in paths if not _is_no_part_of_a_solver(path) and path.is_dir()]
+        has_unlisted = any(any(folder.iterdir()) for folder in folders)
         if has_unlisted or len(sizes) + len(self.copied) > MOST_FILES:
             raise self._too_large(f"more than {MOST_FILES:,} files")
+        total = sum(sizes.values()) + sum(map(len, self.copied.values()))
         if total > MOST_BYTES:
             raise self._too_large(f"{total / 1e6:,.0f} MB")
-        data = {path.relative_to(self.folder).as_posix(): path.read_bytes() for path in sizes}
-        linked = [name for name in self.linked if name not in data]
-        return replace(self, copied=self.copied | data, linked=linked)
+        return self._with_copies_of(sizes)
 
     def write_copy(self, root: Path) -> Path:
         """Lay out the solver's folder under the empty folder `root`, and return its path there.
@@ -106,6 +111,8 @@ class OctaveProgram:
         for name, data in self.copied.items():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             (copy / name).write_bytes(data)
+            with suppress(OSError):  # it may be a program that the solver runs
+                shutil.copymode(self.folder / name, copy / name)
         for name in self.linked:
             _link(copy / name, self.folder / name)
         for above, original in zip(copy.parents, self.folder.parents, strict=False):
@@ -114,6 +121,21 @@ class OctaveProgram:
                     if entry != root:
                         _link(above / entry.name, entry)
         return copy
+
+    def _sizes_of_linked_files(self) -> dict[str, int]:
+        """Of those that can be read. A hidden .m file counts, since `sha256` has it."""
+        sizes = {}
+        for name in self.linked:
+            path = self.folder / name
+            is_wanted = path.suffix == ".m" or not _is_no_part_of_a_solver(path)
+            if is_wanted and os.access(path, os.R_OK) and path.is_file():
+                sizes[name] = path.stat().st_size
+        return sizes
+
+    def _with_copies_of(self, files: Collection[str]) -> "OctaveProgram":
+        copies = {file: (self.folder / file).read_bytes() for file in files}
+        linked = [name for name in self.linked if name not in copies]
+        return replace(self, copied=self.copied | copies, linked=linked)
 
     def _too_large(self, amount: str) -> InputError:
         return InputError(

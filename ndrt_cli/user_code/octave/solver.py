@@ -1,9 +1,8 @@
 """Call a solver in a .m file."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
-from itertools import product
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,11 @@ from ndrt_cli.user_code.octave.arguments import arrange
 from ndrt_cli.user_code.octave.program import OctaveProgram
 from ndrt_cli.user_code.octave.session import Session
 
-_TRIES_FOR_A_COUNT = 3  # solves that leave a second result unset, before it is no longer asked for
+_TOO_FEW_ARGUMENTS = re.compile(
+    r"(?i)nargin|invalid call|(not enough|too few|four|five|\d) (input|argument)|is required"
+)
+_NO_COUNT = re.compile(r"(?i)\w*(flag|status|supp(ort)?|idx|index|indices)")  # as a second result
+_MOST_TIMES_UNSET = 3  # after which a second result that has never been set is not asked for
 
 
 class OctaveSolver:
@@ -36,11 +39,12 @@ class OctaveSolver:
 
         self._program = program
         self._parameters = function.parameters
-        # These are tried in turn, until `_remember` has seen one of them work.
-        self._argument_lists = [arguments.given]
-        if arguments.padded != arguments.given:
-            self._argument_lists.append(arguments.padded)
-        self._tries_for_a_count: float = _TRIES_FOR_A_COUNT if len(function.results) > 1 else 0
+        self._arguments = arguments.given
+        self._padded_arguments = arguments.padded
+        second_result = function.results[1:2]
+        self._asks_for_count = any(not _NO_COUNT.fullmatch(each) for each in second_result)
+        self._has_counted = False
+        self._times_unset = 0
         self._session: Session | None = Session(program)
 
     def __call__(
@@ -58,19 +62,15 @@ class OctaveSolver:
         m, n = A.shape
         problem = {"m": m, "n": n, "nonzeros": nonzeros, "k": int(k), "seed": seed}
 
-        errors = []
-        result_counts = [2, 1] if self._tries_for_a_count > 0 else [1]
-        for arguments, results in product(self._argument_lists, result_counts):
-            call = {"name": Path(name).stem, "arguments": ", ".join(arguments), "results": results}
-            reply = self._ask(problem | call, numbers, y)
-            if "error" not in reply:
-                break
-            errors.append(" ".join(reply["error"].split()))
-        else:
-            raise RunError(f"{name} raised {self._most_telling(errors)}")
+        call = partial(self._call, problem | {"name": Path(name).stem}, numbers, y)
+        reply = call()
+        if self._lacks_an_argument(reply) and self._arguments != self._padded_arguments:
+            self._arguments = self._padded_arguments
+            reply = call()
+        if "error" in reply:
+            raise RunError(f"{name} raised {' '.join(reply['error'].split())}")
 
         stopwatch.seconds += reply["seconds"]
-        self._remember(arguments, results, reply)
         x = np.array(re.sub(r"NA\b", "NaN", reply["x"]).split(), float)
         if min(reply["shape"]) != 1:
             x = x.reshape(reply["shape"], order="F")
@@ -89,22 +89,30 @@ class OctaveSolver:
             self.close()
             raise
 
-    def _remember(self, arguments: list[str], results: int, reply: dict[str, Any]) -> None:
-        """Keep to the way of calling that has worked."""
-        self._argument_lists = [arguments]
-        # A second result that is no count is of no use, and computing it may take time. One that
-        # was not set may be so only on rare trials, such as those that need no iteration.
-        if as_count(reply.get("second")) is not None:
-            self._tries_for_a_count = math.inf
-        elif results == 2:
-            self._tries_for_a_count -= _TRIES_FOR_A_COUNT
-        else:
-            self._tries_for_a_count -= 1
+    def _call(self, request: dict[str, Any], *arrays: Any) -> dict[str, Any]:
+        """Call the solver for x, and for a count of iterations as long as it may have one."""
+        request = request | {"arguments": ", ".join(self._arguments)}
+        if not self._asks_for_count:
+            return self._ask(request | {"results": 1}, *arrays)
 
-    def _most_telling(self, errors: list[str]) -> str:
-        """The first error that does not merely say that a parameter was left out."""
-        left_out = tuple(f"'{parameter}' undefined" for parameter in self._parameters)
-        return next((error for error in errors if not error.startswith(left_out)), errors[-1])
+        reply = self._ask(request | {"results": 2}, *arrays)
+        if "error" in reply:
+            # Octave fails if the second result is not set, as may happen on a rare trial.
+            reply = self._ask(request | {"results": 1}, *arrays)
+            if "error" not in reply:
+                self._times_unset += 1
+                self._asks_for_count = self._has_counted or self._times_unset < _MOST_TIMES_UNSET
+        elif as_count(reply.get("second")) is None:  # and computing it may take time
+            self._asks_for_count = self._has_counted
+        else:
+            self._has_counted = True
+        return reply
+
+    def _lacks_an_argument(self, reply: dict[str, Any]) -> bool:
+        """Whether a call has failed because a parameter was left out."""
+        error = reply.get("error", "")
+        is_undefined = error.startswith(tuple(f"'{name}' undefined" for name in self._parameters))
+        return is_undefined or _TOO_FEW_ARGUMENTS.search(error) is not None
 
 
 def _flattened(name: str, A: Any) -> tuple[Any, int]:

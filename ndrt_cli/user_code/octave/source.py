@@ -7,7 +7,9 @@ _STRING = r""" "(?:[^"\\\n]|\\.)*" | (?<![\w)\]}.']) '(?:[^'\n]|'')*' """  # and
 _STRING_OR_COMMENT = re.compile(rf"({_STRING}) | [%\#].* | \.\.\..*\n", re.VERBOSE)
 _SIGNATURE = re.compile(r"^\s*function\b([^(\n]*)=[^(\n]*\(([^)]*)\)", re.MULTILINE)
 _NEXT_FUNCTION = re.compile(r"^\s*function\b", re.MULTILINE)
-_CONSTANT = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|true|false|[Ii]nf|\[\]|'\w*'|\"\w*\""
+_CONSTANT = (
+    r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|true|false|[Ii]nf|\[\]|struct\(\)|'\w*'|\"\w*\""
+)
 
 
 def code_of(source: bytes) -> str:
@@ -49,6 +51,20 @@ class Definition:
     def counts_its_arguments(self) -> bool:
         """Whether it can tell that a parameter was left out."""
         return self._has(r"\b(nargin|exist)\b")
+
+    @property
+    def takes_varargin_by_position(self) -> bool:
+        return self._has(r"=\s*varargin\s*\{\s*1\s*\}")
+
+    def branches_on_absence(self, parameter: str) -> bool:
+        """Whether it treats a parameter that is left out otherwise than one that is empty."""
+        place = self.parameters.index(parameter) + 1
+        tests = (
+            rf"nargin\s*(?:<|>=)\s*{place}\b|nargin\s*(?:<=|>|==)\s*{place - 1}\b"
+            rf"|exist\s*\(\s*['\"]{parameter}['\"][^)]*\)"
+        )
+        conditions = re.findall(rf"(?:{tests})[^,;\n]*", self.body)
+        return any("isempty" not in condition for condition in conditions)
 
     def uses(self, parameter: str) -> bool:
         return parameter != "~" and self._has(rf"\b{parameter}\b")

@@ -35,10 +35,12 @@ class SourceFile(NamedTuple):
 class Importer(SourceLoader):
     """The modules of the functions from one folder. It runs the copies that it has been given."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, callers_path: list[str]) -> None:
+        """`callers_path` is `sys.path` as it is while no importer is installed."""
         self._sources: dict[str, SourceFile] = {}
         self._modules: dict[str, ModuleType] = {}
-        self.search_path = _search_path_for(folder)
+        self._callers_packages = _users_packages_on(callers_path)
+        self.search_path = _search_path_for(folder, callers_path)
 
     def add(self, sources: Mapping[str, SourceFile]) -> None:
         """Take copies of source files, by the names of their modules."""
@@ -48,16 +50,20 @@ class Importer(SourceLoader):
     def installed(self) -> Iterator[None]:
         """Put this importer's modules and path in place, and afterwards restore the caller's."""
         with _one_thread_at_a_time:
-            callers_modules = _take_out(map(_package_of, [*self._sources, *self._modules]))
+            outer = [each for each in sys.meta_path if isinstance(each, Importer)]
+            hidden = self._callers_packages.union(*(each._packages() for each in [self, *outer]))
+            callers_modules = _take_out(hidden)
+            callers_finders = sys.meta_path.copy()
             callers_path = sys.path.copy()
             sys.modules.update(self._modules)
             sys.path[:] = self.search_path
-            sys.meta_path.insert(0, self)
+            sys.meta_path[:] = [self, *(each for each in sys.meta_path if each not in outer)]
             present = set(sys.modules)
             try:
                 yield
             finally:
-                sys.meta_path.remove(self)
+                added = [each for each in sys.meta_path if each not in (self, *callers_finders)]
+                sys.meta_path[:] = callers_finders + added  # a library may have brought its own
                 self.search_path = sys.path.copy()  # to which the user's code may have added
                 sys.path[:] = callers_path
                 self._adopt(sys.modules.keys() - present)
@@ -65,12 +71,15 @@ class Importer(SourceLoader):
                     sys.modules.pop(name, None)
                 sys.modules.update(callers_modules)
 
+    def _packages(self) -> set[str]:
+        return set(map(_package_of, [*self._sources, *self._modules]))
+
     def _adopt(self, names: set[str]) -> None:
         """Keep those of the newly imported modules that are the user's own."""
         by_package: dict[str, dict[str, ModuleType]] = defaultdict(dict)
         for name in names:
             by_package[_package_of(name)][name] = sys.modules[name]
-        ours = set(map(_package_of, [*self._sources, *self._modules]))
+        ours = self._packages()
         for package, modules in by_package.items():
             # A compiled module can be loaded only once, and its package may rely on that.
             in_python = {name: each for name, each in modules.items() if not _is_compiled(each)}
@@ -114,17 +123,26 @@ def describe_exception(error: BaseException) -> str:
     return for_terminal(f"{type(error).__name__}: {error}")[:450] + place
 
 
-def _search_path_for(folder: Path | None) -> list[str]:
+def _search_path_for(folder: Path | None, callers_path: list[str]) -> list[str]:
     """The caller's path with this folder, through which child processes find the user's modules.
 
     The folder comes after the libraries, so that no stray file replaces one. The current folder
     comes last, since it may hold another solver's modules.
     """
     if folder is None:
-        return sys.path.copy()
-    current = [entry for entry in sys.path if entry in ("", str(Path.cwd()))]
-    others = [entry for entry in sys.path if entry not in current]
+        return callers_path.copy()
+    current = [entry for entry in callers_path if entry in ("", str(Path.cwd()))]
+    others = [entry for entry in callers_path if entry not in current]
     return [*others, str(folder), *current]
+
+
+def _users_packages_on(path: list[str]) -> set[str]:
+    """The caller's own packages that are loaded, and that can be imported afresh from this path."""
+    modules = dict(sys.modules)
+    packages = {name for name in modules if "." not in name and _is_users(modules[name])}
+    compiled = {_package_of(name) for name, module in modules.items() if _is_compiled(module)}
+    candidates = packages - compiled - {"__main__", "sitecustomize"}
+    return {name for name in candidates if PathFinder.find_spec(name, path)}
 
 
 def _take_out(packages: Iterable[str]) -> dict[str, ModuleType]:
@@ -141,10 +159,11 @@ def _package_of(module: str) -> str:
 
 
 def _is_users(module: ModuleType) -> bool:
-    file = getattr(module, "__file__", None)
-    places = [file] if file else list(getattr(module, "__path__", ()))
+    attributes = getattr(module, "__dict__", {})  # and not `getattr`, which wakes a lazy module
+    file = attributes.get("__file__")
+    places = [file] if file else list(attributes.get("__path__", ()))
     return bool(places) and not any(map(is_in_a_library, places))
 
 
 def _is_compiled(module: ModuleType) -> bool:
-    return str(getattr(module, "__file__", "")).endswith(tuple(EXTENSION_SUFFIXES))
+    return str(getattr(module, "__dict__", {}).get("__file__")).endswith(tuple(EXTENSION_SUFFIXES))
