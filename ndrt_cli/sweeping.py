@@ -26,6 +26,8 @@ from ndrt_cli.report.runs.figures import charts_of
 from ndrt_cli.report.runs.study import Study
 from ndrt_cli.report.runs.thresholds import thresholds_table
 
+_TEXTS = ("stop_reason", "error", *TRACE_COLUMNS)  # of trials.csv
+
 
 class StoredRun:
     """A sweep's outcomes. Its DataFrames have the columns of the CSV files by their names."""
@@ -41,7 +43,9 @@ class StoredRun:
     def trials(self) -> pd.DataFrame:
         """A row for each solve."""
         return _frame(
-            format_rows(self._run.config, self._run.rows, with_header=True), self._run.config
+            format_rows(self._run.config, self._run.rows, with_header=True),
+            self._run.config,
+            _TEXTS,
         )
 
     @cached_property
@@ -52,7 +56,7 @@ class StoredRun:
     @cached_property
     def thresholds(self) -> pd.DataFrame:
         """Where each solver's success rate falls to 90%, 80% and 50%."""
-        return _frame(thresholds_table(self._study).csv(), self._run.config)
+        return _frame(thresholds_table(self._study).csv(), self._run.config, ["departures"])
 
     @cached_property
     def answers(self) -> pd.DataFrame:
@@ -137,15 +141,18 @@ def load_run(run: str | os.PathLike[str]) -> StoredRun:
     return StoredRun(folder)
 
 
-def _frame(text: str, config: Config) -> pd.DataFrame:
-    """One of a run's CSV files, with its labels as they were given and its numbers exact."""
+def _frame(text: str, config: Config, texts: Collection[str] = ()) -> pd.DataFrame:
+    """One of a run's CSV files, with its labels as they were given and its numbers exact.
+
+    `texts` names the other columns that hold no numbers.
+    """
     given = [*config.labels, *(kind.label for kind in config.matrix), *config.signal]
     labels = {for_csv(label): label for label in given}
     frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
     for name, cells in frame.items():
         if name in ("algorithm", "matrix", "signal"):
             frame[name] = cells.map(labels)
-        elif name in ("stop_reason", "error", "departures", *TRACE_COLUMNS):
+        elif name in texts:
             frame[name] = cells.where(cells != "")
         elif cells.str.fullmatch(r"-?\d{1,18}").all():
             frame[name] = cells.astype("int64")

@@ -45,8 +45,8 @@ def plot(
         bool,
         switch(
             "--paper",
-            "Write the paper's figures, table and claims, in --out or in ./paper. They come from "
-            "the published runs, unless you name a folder of your own reruns.",
+            "Write the paper's figures, table and claims, in --out or in ./reproduction. They "
+            "come from the published runs, unless you name a folder of your own reruns.",
         ),
     ] = False,
     html: Annotated[
@@ -76,7 +76,7 @@ def plot(
             "--paper has the paper's own layout, and takes no --together, --only or --x"
         )
     else:
-        _plot_paper(folders, out or Path("paper"), html, view)
+        _plot_paper(folders, out or Path("reproduction"), html, view)
 
 
 def _plot_runs(
@@ -143,6 +143,10 @@ def _render(write: Callable[..., "Output"], target: Path, html: bool) -> None:
         "Figures": output.figures,
         "Page": [target / PAGE] if html else [],
     }
+    stale = [path.name for name in output.left_out for path in target.glob(f"{name}.*")]
+    stale = [name for name in stale if name.endswith((".png", ".pdf", ".csv", ".md", ".tex"))]
+    if stale:
+        warn(f"{target} has {', '.join(sorted(stale))} from before; these trials give none of them")
     for kind, paths in written.items():
         if paths:
             _say(f"{kind}: {', '.join(map(str, paths))}")

@@ -66,10 +66,28 @@ def test_the_published_tables_are_current(published):
 
 def test_the_figures_have_the_papers_panels_and_order(published):
     charts = paper_charts(published, View())
-    (drawing,) = charts["fig2"].draw()
-    assert [axes.get_title()[:3] for axes in drawing.panels] == ["(a)", "(b)"]
-    assert [name for _, name in drawing.legend.values()] == [name.upper() for name in SOLVERS]
-    assert list(charts) == ["fig1", "fig2", "fig3"]
+    drawings = {name: next(chart.draw()) for name, chart in charts.items()}
+    for drawing in drawings.values():
+        assert [axes.get_title()[:3] for axes in drawing.panels] == ["(a)", "(b)"]
+    for figure in ("fig2", "fig3"):
+        assert [name for _, name in drawings[figure].legend.values()] == [*map(str.upper, SOLVERS)]
+    steps = drawings["fig1"].panels[0].get_legend().get_texts()
+    assert [text.get_text() for text in steps] == [f"λ = {v}" for v in (0.1, 1, 3, 5, 8, 10)]
+
+
+@pytest.mark.parametrize("kept", [range(201), range(350, 401)], ids=["small k", "large k"])
+def test_a_grid_without_the_transitions_gives_no_verdict_that_rests_on_them(published, kept):
+    studies = {}
+    for name, study in published.studies.items():
+        (run,) = study.runs
+        if k := [k for k in run.config.k if k in kept]:
+            rows = [row for row in run.rows if row.point.k in kept and row.trial < 10]
+            config = run.config.model_copy(update={"k": k, "trials": 10})
+            studies[name] = Study.of([run._replace(config=config, rows=rows)])
+    table = claims_table(PaperRuns(studies))
+    assert {each["verdict"] for each in table.records[:9]} == {"Not checked"}
+    assert table.records[12]["verdict"] == "Not checked"
+    assert "values of k" in table.footnotes[0]
 
 
 def test_the_verdicts_follow_the_trials(published):
@@ -96,9 +114,12 @@ def test_a_folder_of_reruns_is_drawn_as_far_as_it_goes(shell):
     out, err = shell.run("plot --paper mine --html")
     assert "differs from epsilon.toml in support" in err
     assert "the run noisy is missing" in err
-    assert "0 of 3 cells reproduced" in out
-    assert {path.name for path in shell.folder.glob("paper/*.p*")} == {"fig1.png", "fig1.pdf"}
-    verdicts = [row["verdict"] for row in rows_of(shell.folder / "paper/claims.csv")]
+    assert "0 of 3 cells reproduced, and 15 not judged" in out
+    assert {path.name for path in shell.folder.glob("reproduction/*.p*")} == {
+        "fig1.png",
+        "fig1.pdf",
+    }
+    verdicts = [row["verdict"] for row in rows_of(shell.folder / "reproduction/claims.csv")]
     assert verdicts.count("Reproduced") == 1
-    assert verdicts.count("Not checked") == len(verdicts) - 2
-    assert (shell.folder / "paper/report.html").read_text("utf-8").count("<img") == 1
+    assert verdicts.count("Not checked") == len(verdicts) - 1
+    assert (shell.folder / "reproduction/report.html").read_text("utf-8").count("<img") == 1

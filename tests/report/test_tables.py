@@ -10,7 +10,7 @@ import pytest
 from ndrt_cli import load_run, sweep
 from ndrt_cli.experiments.config.resolving import resolve
 from ndrt_cli.experiments.storage.rows import Row
-from ndrt_cli.experiments.storage.runs import Run
+from ndrt_cli.experiments.storage.runs import Run, read_run
 from ndrt_cli.report.runs.figures import charts_of
 from ndrt_cli.report.runs.latex import latex_table
 from ndrt_cli.report.runs.levels import levels_table
@@ -77,7 +77,9 @@ def test_means_are_over_all_trials_and_count_those_without_an_answer():
 def test_a_run_without_successes_gets_only_what_is_not_empty(shell, here):
     write_files({"mine.py": "largest = lambda found, true: found.max()"})
     sweep(GRID | {"noise": 1.0, "metrics": ["mine.py:largest"]}, "run")
-    out, _ = shell.run("plot run")
+    write_files({"run/success.svg": "mine", "run/levels.md": "stale"})
+    out, err = shell.run("plot run")
+    assert "has levels.md from before" in err
     assert {path.stem for path in Path("run").glob("*.p*")} == {"largest"}
     assert {path.stem for path in Path("run").glob("*.tex")} == {"means"}
     assert "largest" in out
@@ -92,6 +94,8 @@ def test_a_run_without_successes_gets_only_what_is_not_empty(shell, here):
         ({"name": "rhtp", "step": [1]}, "RHTP step=1"),
         ({"name": "ndrtp", "step": 5, "label": "λ = 5"}, "λ = 5"),
         ({"name": "ndrtp", "step": 7, "eps": 0.5, "k_factor": 1}, "NDRTP"),
+        ({"name": "ndrtp", "step": 1, "eps": [1]}, "NDRTP eps=1 (step=1)"),
+        ({"name": "ndrtp", "step": 1, "label": "run 1"}, "run 1 (step=1)"),
         ({"name": "ndrtp", "k_factor": 2}, "NDRTP (k_factor=2)"),
     ],
 )
@@ -127,6 +131,11 @@ def test_runs_that_differ_in_noise_or_support_share_one_panel(change, words):
     assert pairs == {("rht (a)", "ndrtp (a)"), ("rht (b)", "ndrtp (b)")}  # of the same problems
 
 
+def test_runs_on_parts_of_the_first_ones_grid_are_overlaid():
+    runs = [run_of(m=[20, 30]), run_of(name="b", m=20), run_of(name="c", m=30)]
+    assert Study.of(runs).places("k") == [{"m": 20}, {"m": 30}]
+
+
 def test_an_empty_title_leaves_the_caveats_to_the_caption():
     (drawing,) = charts_of(Study.of([run_of()], View(title="")))["cpu_time"].draw()
     assert drawing.figure.get_suptitle() == ""
@@ -148,9 +157,13 @@ def test_a_table_that_is_too_wide_and_too_long_is_cut_and_loses_no_cell():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 @pytest.mark.slow
-def test_the_published_tables_fit_an_articles_page(tmp_path):
-    tables = "\n\\clearpage\n".join(path.read_text() for path in ROOT.glob("results/*/*.tex"))
-    assert "tabular" in tables
+@pytest.mark.parametrize("name", ["table1", "families", "ndrt-step"])
+def test_tables_fit_an_articles_page(tmp_path, name):
+    study = Study.of([read_run(ROOT / "results" / name)])
+    for table in (thresholds_table, levels_table, pairs_table, means_table):
+        table(study).write(tmp_path, title="")
+    files = [*tmp_path.glob("*.tex"), *ROOT.glob("results/paper/*.tex")]
+    tables = "\n\\clearpage\n".join(path.read_text() for path in files)
     document = "\\documentclass{article}\\begin{document}\n" + tables + "\\end{document}\n"
     (tmp_path / "all.tex").write_text(document)
     command = ["pdflatex", "-halt-on-error", "-draftmode", "all.tex"]

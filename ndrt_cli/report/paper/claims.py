@@ -12,9 +12,9 @@ from ndrt_cli.report.paper.evidence import (
     is_ndrtp_faster,
     k50_by_option,
     log_times,
+    require_whole_transitions,
     success_rate,
 )
-from ndrt_cli.report.paper.figures import caveats_on
 from ndrt_cli.report.paper.runs import AS_WRITTEN, NAMES, SOLVERS, MissingTrials, PaperRuns
 from ndrt_cli.report.paper.table1 import present_solvers, tally_of
 from ndrt_cli.report.runs.names import proper_name
@@ -28,8 +28,8 @@ _NOTES = [
     "Claims on time and noise rest on noiseless and noisy, which solve NNLS exactly, unless "
     "gradient projection is named.",
     "k₅₀ is where a fitted logistic curve passes a success rate of 50%, and two that lie within "
-    f"{_CLOSE:.0%} count as alike. Times are compared where both solvers succeed in at least 80% "
-    "of their trials. A loss under noise must pass McNemar's test at 5%.",
+    f"{_CLOSE:.0%} count as alike. Times are compared as far as the figures draw both "
+    "solvers. A loss under noise must pass McNemar's test at 5%.",
 ]
 
 
@@ -70,12 +70,13 @@ def _table1(runs: PaperRuns) -> Finding:
         "As written": tally_of(present_solvers(runs, AS_WRITTEN)),
         "In table1": tally_of(present_solvers(runs, "table1")),
     }
-    tallies = {words: tally for words, tally in tallies.items() if tally.judged}
-    if not tallies:
-        raise MissingTrials("the run noiseless or table1")
-    text = " ".join(f"{words}: {tally} cells." for words, tally in tallies.items())
-    cells = [i < tally.reproduced for tally in tallies.values() for i in range(tally.judged)]
-    return Finding(text, _verdict(*cells))
+    whole = [tally for tally in tallies.values() if not tally.shortfall]
+    if not whole:
+        raise MissingTrials("every solver's transition, as written or in table1")
+    text = " ".join(f"{words}: {t} cells{t.shortfall}." for words, t in tallies.items() if t.judged)
+    some_hold = any(tally.reproduced for tally in whole)
+    all_hold = tallies["As written"] in whole and all(t.reproduced == t.judged for t in whole)
+    return Finding(text, _verdict(some_hold, all_hold))
 
 
 def _ranking(runs: PaperRuns, reading: str) -> tuple[str, bool]:
@@ -115,13 +116,13 @@ def _weakest_at_250(runs: PaperRuns, reading: str) -> tuple[str, bool]:
 
 
 def _step_of_ndrtp(runs: PaperRuns) -> Finding:
-    k50 = k50_by_option(runs, "stepsize", "step")
+    k50 = k50_by_option(runs, "stepsize", "step", best=8)
     rises = _is_rising(k for step, k in k50.items() if step <= 8)
     return Finding(_describe_k50(k50, "λ"), _verdict(rises, k50[10] < k50[8]))
 
 
 def _eps_of_ndrtp(runs: PaperRuns) -> Finding:
-    k50 = k50_by_option(runs, "epsilon", "eps")
+    k50 = k50_by_option(runs, "epsilon", "eps", best=0.5)
     rises = _is_rising(k for eps, k in k50.items() if eps <= 0.3)
     later = [k for eps, k in k50.items() if eps >= 0.3]
     return Finding(
@@ -130,7 +131,7 @@ def _eps_of_ndrtp(runs: PaperRuns) -> Finding:
 
 
 def _step_of_ndrt(runs: PaperRuns) -> Finding:
-    k50 = k50_by_option(runs, "ndrt-step", "step")
+    k50 = k50_by_option(runs, "ndrt-step", "step", best=2)
     good = [k >= (1 - _CLOSE) * max(k50.values()) for step, k in k50.items() if 2 <= step <= 3]
     return Finding(_describe_k50(k50, "λ"), _verdict(*good))
 
@@ -155,9 +156,11 @@ def _overtaking(runs: PaperRuns) -> Finding:
         if run == "noiseless" and run not in runs.studies:
             continue
         clauses = []
+        require_whole_transitions(runs, run, ("nnomp", "nnsp"))
         for rival in ("nnomp", "nnsp"):
             is_faster = is_ndrtp_faster(runs, run, rival)
-            stays_faster = is_faster.index[is_faster[::-1].cummin()[::-1]]
+            slower = is_faster.index[~is_faster]
+            stays_faster = is_faster.index[is_faster.index > max(slower, default=0)]
             when = f"from k = {stays_faster.min()}" if len(stays_faster) else "at no large k"
             clauses.append(f"than {proper_name(rival)} {when}")
             if run == "gradient-projection":
@@ -206,7 +209,8 @@ def _times_under_noise(runs: PaperRuns) -> Finding:
 
 
 def _is_rising(values: Iterable[float]) -> bool:
-    return all(one < other for one, other in pairwise(values))
+    """Two values below the grid cannot be told apart, and do not count against it."""
+    return all(one < other or other == -math.inf == one for one, other in pairwise(values))
 
 
 def _describe_k50(k50: dict[float, float], symbol: str) -> str:
@@ -216,9 +220,8 @@ def _describe_k50(k50: dict[float, float], symbol: str) -> str:
         sentences.append(
             f"k₅₀ is {_listed(within.values(), '.0f')} at {symbol} = {_listed(within)}."
         )
-    for end, side in ((-math.inf, "below"), (math.inf, "above")):
-        if outside := [value for value, k in k50.items() if k == end]:
-            sentences.append(f"At {symbol} = {_listed(outside)}, k₅₀ lies {side} the grid.")
+    if below := [value for value in k50 if value not in within]:
+        sentences.append(f"At {symbol} = {_listed(below)}, k₅₀ lies below the grid.")
     return " ".join(sentences)
 
 
@@ -259,7 +262,7 @@ def claims_table(runs: PaperRuns) -> ReportTable:
         except MissingTrials as missing:
             finding = Finding(f"This needs {missing}.", "Not checked")
         records.append({"claim": claim, "finding": finding.text, "verdict": finding.verdict})
-    caveats = caveats_on(runs, list(NAMES))
+    caveats = runs.shortfalls(list(NAMES))
     return ReportTable(
         name="claims",
         heading="The paper's claims",
@@ -269,7 +272,7 @@ def claims_table(runs: PaperRuns) -> ReportTable:
         ],
         records=records,
         notes=_NOTES,
-        footnotes=[f"With few trials, verdicts are rough: {'; '.join(caveats)}."]
+        footnotes=[f"These runs are smaller than the paper's: {'; '.join(caveats)}."]
         if caveats
         else [],
         is_prose=True,

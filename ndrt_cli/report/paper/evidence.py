@@ -1,6 +1,7 @@
 """The figures on which the claims are judged. Each raises MissingTrials if it cannot be had."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -39,8 +40,11 @@ def fitted_threshold(runs: PaperRuns, run: str, algorithm: str, percent: int) ->
     return solver.fitted[percent].value
 
 
-def k50_by_option(runs: PaperRuns, run: str, option: str) -> dict[float, float]:
-    """Each variant's k₅₀ by the value of this option. Beyond an end of the grid it is infinite."""
+def k50_by_option(runs: PaperRuns, run: str, option: str, best: float) -> dict[float, float]:
+    """Each variant's k₅₀ by the value of this option, which is −∞ if it lies below the grid.
+
+    None may lie above the grid, and that of the paper's `best` value must lie within it.
+    """
     k50 = {}
     for solver in runs.solvers(run):
         rates = solver.transition.summary.success_rate
@@ -50,7 +54,15 @@ def k50_by_option(runs: PaperRuns, run: str, option: str) -> dict[float, float]:
         if math.isnan(middle):
             middle = math.inf if rates.mean() >= 0.5 else -math.inf
         k50[solver.algorithm.options[option]] = middle
+    if math.inf in k50.values() or k50[best] == -math.inf:
+        raise MissingTrials(f"a wider range of k in {run}")
     return k50
+
+
+def require_whole_transitions(runs: PaperRuns, run: str, algorithms: Iterable[str]) -> None:
+    """Raise MissingTrials unless the run's grid goes on until these solvers fail."""
+    for algorithm in algorithms:
+        fitted_threshold(runs, run, algorithm, 50)
 
 
 def log_times(runs: PaperRuns, run: str, algorithm: str) -> Any:

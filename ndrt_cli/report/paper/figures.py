@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ndrt_cli.report.paper.runs import PaperRuns
-from ndrt_cli.report.runs import paper
 from ndrt_cli.report.runs.figures import Chart
 from ndrt_cli.report.runs.lines import CPU_TIME, SUCCESS, Measure, draw_panel
 from ndrt_cli.report.runs.study import View
@@ -71,22 +70,9 @@ def paper_charts(runs: PaperRuns, view: View) -> dict[str, Chart]:
     }
 
 
-def caveats_on(runs: PaperRuns, names: list[str]) -> list[str]:
-    """What a reader must know of those of these runs that have fewer trials than the paper's."""
-    caveats = []
-    for name in dict.fromkeys(names):
-        if study := runs.studies.get(name):
-            trials = study.config.trials
-            lacks = [f"only {trials} of {paper.TRIALS} trials"] if trials < paper.TRIALS else []
-            lacks += [each for each in study.caveats if not each.startswith("all are variants")]
-            if lacks:
-                caveats.append(f"{name} ({', '.join(lacks)})")
-    return caveats
-
-
 def _draw(figure: _Figure, runs: PaperRuns, view: View) -> Iterator[Drawing]:
     names = [panel.run for panel in figure.panels]
-    caveats = [_EXACT, *caveats_on(runs, names)]
+    caveats = [_EXACT, *runs.shortfalls(names)]
     has_one_run = len(set(names)) == 1
     if has_one_run:
         caveats += runs.study(names[0]).caveats_on_time
@@ -110,10 +96,12 @@ def _draw(figure: _Figure, runs: PaperRuns, view: View) -> Iterator[Drawing]:
             else:
                 handles, texts = zip(*legend.values(), strict=True)
                 below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2)}
-                columns = 3 if width >= 6 else 2
+                columns = min(int(width / 2), 3)
                 axes.legend(handles, texts, ncols=columns, columnspacing=1, **below)
             if panel.measure is _SUCCESS:
                 axes.set(xlim=(0, _LARGEST_K), ylim=(-0.04, 1.04))
         if not has_one_run:
-            drawing.figure.set_figheight(drawing.figure.get_figheight() + 0.4)
+            drawing.figure.set_figheight(
+                drawing.figure.get_figheight() + (0.4 if width >= 6 else 1.0)
+            )
     yield drawing

@@ -59,4 +59,6 @@ def write_paper(
     if thresholds.records:
         paragraphs.append(thresholds.text())
     paragraphs.append(wrapped(f"Of the paper's {len(claims.records)} claims: {tally}."))
-    return Output("\n\n".join(paragraphs), tables, list(figures))
+    written = [table.name for table in tables] + [png.stem for png in figures]
+    left_out = [name for name in _ORDER if name not in written]
+    return Output("\n\n".join(paragraphs), tables, list(figures), left_out)

@@ -1,7 +1,8 @@
 """Find the runs that stand for the paper's experiments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ class PaperRuns:
         records = {folder: read_record(folder).config for folder in folders}
         studies = {}
         for name in NAMES:
-            wanted, _ = load_config(shipped("configs") / f"{name}.toml")
+            wanted = _shipped_config(name)
             candidates = {}
             for folder, config in records.items():
                 if name not in (config.name, folder.name):
@@ -57,6 +58,21 @@ class PaperRuns:
     @property
     def missing(self) -> list[str]:
         return [name for name in NAMES if name not in self.studies]
+
+    def shortfalls(self, names: Iterable[str]) -> list[str]:
+        """For each of these runs that has less than its shipped config asks for, what it lacks."""
+        shortfalls = []
+        for name in dict.fromkeys(name for name in names if name in self.studies):
+            study = self.studies[name]
+            wanted = _shipped_config(name)
+            lacks = list(study.caveats_on_rows)
+            if study.config.trials < wanted.trials:
+                lacks.append(f"{study.config.trials} of {wanted.trials} trials")
+            if absent := set(wanted.k or ()) - set(study.config.k or ()):
+                lacks.append(f"without {len(absent)} values of k")
+            if lacks:
+                shortfalls.append(f"{name} ({', '.join(lacks)})")
+        return shortfalls
 
     def study(self, name: str) -> Study:
         if name not in self.studies:
@@ -82,6 +98,11 @@ class PaperRuns:
         """A Series with 1 for each success of a solver and 0 for each failure, by k and trial."""
         trials = self.study(run).trials
         return trials[trials.algorithm == algorithm].set_index(["k", "trial"]).success
+
+
+@cache
+def _shipped_config(name: str) -> Config:
+    return load_config(shipped("configs") / f"{name}.toml")[0]
 
 
 def _difference(config: Config, wanted: Config) -> str | None:

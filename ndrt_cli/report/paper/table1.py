@@ -1,12 +1,13 @@
 """Table 1, with the paper's values above ours."""
 
+import math
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
-from ndrt_cli.report.paper.figures import caveats_on
 from ndrt_cli.report.paper.runs import AS_WRITTEN, SOLVERS, MissingTrials, PaperRuns
 from ndrt_cli.report.runs import paper
-from ndrt_cli.report.runs.levels import level_of, row_of_levels
+from ndrt_cli.report.runs.levels import footnotes_on_fits, level_on_grid, row_of_levels
 from ndrt_cli.report.runs.names import footnotes_on, proper_name
 from ndrt_cli.report.runs.tables import ReportTable
 from ndrt_cli.report.runs.thresholds import PERCENTS, Thresholds
@@ -16,8 +17,10 @@ READINGS = {AS_WRITTEN: "Ours, by the protocol as written", "table1": "Ours, in 
 _NOTES = [
     "Each cell has the largest k whose success rate is at least 90%, 80% or 50%. The best of each "
     f"row is in bold. The first rows are from {paper.CITATION}.",
-    "As written, NNSP solves NNLS by gradient projection (the run nnsp-projection). The other five "
-    "are from the run noiseless, in which NNOMP and NDRTP solve it exactly.",
+]
+_READINGS_IN_WORDS = [
+    "As written, NNSP solves NNLS by the paper's gradient projection (the run nnsp-projection). "
+    "The other five are from the run noiseless, in which NNOMP and NDRTP solve it exactly.",
     "In the run table1, positions are drawn with replacement. Its options for RHTP and NNOMP were "
     "chosen after we had seen the gap to the paper.",
 ]
@@ -29,10 +32,16 @@ _NOT_REPRODUCED = (
 
 class Tally(NamedTuple):
     reproduced: int
-    judged: int  # the cells for which there are enough trials to fit a curve
+    judged: int  # the cells whose fitted threshold lies within the run's grid
 
     def __str__(self) -> str:
         return f"{self.reproduced} of {self.judged}"
+
+    @property
+    def shortfall(self) -> str:
+        """Words to add if some of the table's cells could not be judged."""
+        count = len(SOLVERS) * len(PERCENTS) - self.judged
+        return f", and {count} not judged" if count else ""
 
 
 def present_solvers(runs: PaperRuns, reading: str) -> dict[str, Thresholds]:
@@ -45,8 +54,8 @@ def present_solvers(runs: PaperRuns, reading: str) -> dict[str, Thresholds]:
 
 
 def tally_of(solvers: dict[str, Thresholds]) -> Tally:
-    judged = [solver for solver in solvers.values() if solver.fitted]
-    verdicts = [solver.is_reproduced(percent) for solver in judged for percent in PERCENTS]
+    cells = product(solvers.values(), PERCENTS)
+    verdicts = [solver.is_reproduced(p) for solver, p in cells if _is_judged(solver, p)]
     return Tally(sum(verdicts), len(verdicts))
 
 
@@ -63,14 +72,20 @@ def table1(runs: PaperRuns) -> ReportTable:
         if not solvers:
             cells.append(_heading(f"{heading}: its runs are missing"))
             continue
-        cells.append(_heading(f"{heading}: {tally_of(solvers)} cells reproduced"))
+        tally = tally_of(solvers)
+        cells.append(_heading(f"{heading}: {tally} cells reproduced{tally.shortfall}"))
         cells += [_row(solvers, percent) for percent in PERCENTS]
         records += [_record(reading, each, p) for each in solvers.values() for p in PERCENTS]
         names += [each.name for each in solvers.values()]
 
-    footnotes = [*footnotes_on(names), _NOT_REPRODUCED]
-    if caveats := caveats_on(runs, ["noiseless", "nnsp-projection", "table1"]):
-        footnotes.append(f"With few trials, too many cells get a †: {'; '.join(caveats)}.")
+    footnotes = [
+        *_READINGS_IN_WORDS,
+        *footnotes_on(names),
+        _NOT_REPRODUCED,
+        *footnotes_on_fits(cells),
+    ]
+    if caveats := runs.shortfalls(["noiseless", "nnsp-projection", "table1"]):
+        footnotes.append(f"These runs are small, so a † is less sure: {'; '.join(caveats)}.")
     return ReportTable(
         name="table1",
         heading="Table 1: the largest sparsity at each success frequency",
@@ -79,6 +94,13 @@ def table1(runs: PaperRuns) -> ReportTable:
         notes=_NOTES,
         footnotes=footnotes,
     )
+
+
+def _is_judged(solver: Thresholds, percent: int) -> bool:
+    """Whether the run's grid holds the whole transition, and the threshold within it."""
+    rates = solver.transition.summary.success_rate
+    is_whole = rates.max() >= max(PERCENTS) / 100 and rates.min() < min(PERCENTS) / 100
+    return bool(is_whole and solver.fitted and math.isfinite(solver.fitted[percent].value))
 
 
 def _heading(text: str) -> list[str]:
@@ -91,7 +113,7 @@ def _row(solvers: dict[str, Thresholds], percent: int) -> list[str]:
     cells = dict.fromkeys(SOLVERS, "missing")
     for (name, solver), level in zip(solvers.items(), levels, strict=True):
         marks = "*" if solver.name.unspoken else ""
-        if solver.fitted and not solver.is_reproduced(percent):
+        if _is_judged(solver, percent) and not solver.is_reproduced(percent):
             marks += "†"
         cells[name] = type(level)(level + marks)  # which keeps it bold
     return [f"{percent}%", *cells.values()]
@@ -105,10 +127,10 @@ def _record(reading: str, solver: Thresholds, percent: int) -> dict[str, Any]:
         "departures": solver.name.departures,
         "success_rate": percent / 100,
         "paper_k": paper.TABLE_1[solver.algorithm.name][percent],
-        "k": level_of(solver, percent),
+        "k": level_on_grid(solver, percent),
     }
     fitted = ("fitted_k", "fitted_k_low", "fitted_k_high")
-    if not solver.fitted:
+    if not _is_judged(solver, percent):
         return record | dict.fromkeys([*fitted, "p_value", "reproduced"])
     record |= {key: round(k, 2) for key, k in zip(fitted, solver.fitted[percent], strict=True)}
     record["p_value"] = float(f"{solver.p_value(percent):.3g}")

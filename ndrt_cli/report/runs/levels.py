@@ -26,16 +26,14 @@ def levels_table(study: Study) -> ReportTable | None:
             cells.append([f"{percent}%", *row_of_levels(solvers, percent)])
             for solver in solvers:
                 record = {"algorithm": solver.algorithm.label, "success_rate": percent / 100}
-                level = {study.along: level_of(solver, percent)}
+                level = {study.along: level_on_grid(solver, percent)}
                 records.append(record | level | place | {"departures": solver.name.departures})
-    is_empty = all(record[study.along] is None for record in records)
+    is_empty = not any(isinstance(cell, Bold) for row in cells for cell in row)
     if is_empty or not study.varies(study.along):
         return None
 
     notes = [f"Each cell has {describe_on_grid(study)} The best of each row is in bold."]
-    footnotes = footnotes_on(study.names.values())
-    if any(cell.startswith("≈") for row in cells for cell in row[1:]):
-        footnotes.append(_FITTED)
+    footnotes = footnotes_on(study.names.values()) + footnotes_on_fits(cells)
     return ReportTable(
         name="levels",
         heading="The hardest problems solved",
@@ -46,11 +44,20 @@ def levels_table(study: Study) -> ReportTable | None:
     )
 
 
-def level_of(solver: Thresholds, percent: int) -> float | None:
-    """The threshold on the grid, or the fitted one where an adaptive run leaves that open."""
+def footnotes_on_fits(cells: list[list[str]]) -> list[str]:
+    return [_FITTED] if any(cell.startswith("≈") for row in cells for cell in row[1:]) else []
+
+
+def level_on_grid(solver: Thresholds, percent: int) -> float | None:
+    """The threshold by the paper's rule, or None if there is none or too few trials for it."""
     level: float | None = solver.on_grid(percent)
-    if level is None or not math.isnan(level):
-        return level
+    return None if level is None or math.isnan(level) else level
+
+
+def _level(solver: Thresholds, percent: int) -> float | None:
+    """The threshold on the grid, or the fitted one where an adaptive run leaves that open."""
+    if solver.spelt_on_grid(percent) != "?":
+        return level_on_grid(solver, percent)
     fitted = solver.fitted.get(percent)
     return float(f"{fitted.value:.3g}") if fitted and math.isfinite(fitted.value) else None
 
@@ -60,7 +67,7 @@ def row_of_levels(solvers: list[Thresholds], percent: int) -> list[str]:
     cells = []
     hardness = []
     for solver in solvers:
-        level = level_of(solver, percent)
+        level = _level(solver, percent)
         cell = solver.spelt_on_grid(percent)
         cells.append(f"≈{level:g}" if cell == "?" and level is not None else cell)
         scale = solver.transition.scale

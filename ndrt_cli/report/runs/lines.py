@@ -112,7 +112,7 @@ def with_looks(study: Study) -> Iterator[tuple[AlgorithmConfig, Look]]:
         return
 
     def solver_of(algorithm: AlgorithmConfig) -> tuple[str, str]:
-        return algorithm.name, algorithm.label.rpartition(" (")[0]  # without its run's name
+        return algorithm.name, study.given_labels[algorithm.label]
 
     solvers = list(dict.fromkeys(map(solver_of, study.algorithms)))
     looks = dict(zip(solvers, looks_for([name for name, _ in solvers]), strict=True))

@@ -12,6 +12,7 @@ from ndrt_cli.report.runs.study import Study, describe
 from ndrt_cli.report.runs.tables import ReportTable, grid_of, under_their_places
 
 _HEADINGS = {"relative_error": "Error", "cpu_seconds": "CPU seconds", "iterations": "Iterations"}
+_TAKEN_HEADINGS = {"Algorithm", "Where", "Trials", *_HEADINGS.values()}
 _NOTE = (
     "Each cell has the mean ± the standard deviation over all trials, whether or not they "
     "succeeded. The error is relative to the norm of the true x."
@@ -47,7 +48,10 @@ def means_table(study: Study) -> ReportTable | None:
         record["trials"] = len(trials)
         for column, numbers in quantities.items():
             mean, deviation = _mean_and_deviation(numbers[trials])
-            row[_HEADINGS.get(column, column)] = _spelt(mean, deviation)
+            heading = _HEADINGS.get(column, column)
+            if column in study.metrics and heading in _TAKEN_HEADINGS:
+                heading = f"Metric {column}"
+            row[heading] = _spelt(mean, deviation)
             record |= {f"mean_{column}": _stored(mean), f"std_{column}": _stored(deviation)}
         unanswered = int(np.isnan(quantities["relative_error"][trials]).sum())
         rows.append(row | {"Trials": str(len(trials)), "No answer": str(unanswered or "")})

@@ -10,7 +10,7 @@ from ndrt_cli.report.style import short
 
 _IN_CAPITALS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp", "nnls", "niht", "nnols")
 _PROPER_NAMES = {name: name.upper() for name in _IN_CAPITALS} | {"cosamp": "CoSaMP"}
-_WORDS_OF_A_LABEL = re.compile(r"[^\s=,()$]+")
+_AFTER_EQUALS = re.compile(r"=\s*([^\s=,()$]+)")
 
 
 class SolverName(NamedTuple):
@@ -19,9 +19,10 @@ class SolverName(NamedTuple):
     unspoken: str  # those of them whose values the label does not give
 
     @classmethod
-    def of(cls, algorithm: AlgorithmConfig, config: Config) -> "SolverName":
+    def of(cls, algorithm: AlgorithmConfig, config: Config, given_label: str) -> "SolverName":
+        """`given_label` is the solver's label as its config had it."""
         options = departures(algorithm, config)
-        unspoken = {key: v for key, v in options.items() if not _gives(algorithm.label, key, v)}
+        unspoken = _unspoken(options, given_label, known=algorithm.options)
         return cls(plain_name(algorithm), _listed(options), _listed(unspoken))
 
     @property
@@ -53,11 +54,23 @@ def plain_name(algorithm: AlgorithmConfig) -> str:
     return proper_name(first) + space + rest if first == algorithm.name else algorithm.label
 
 
-def _gives(label: str, option: str, value: Any) -> bool:
-    """Whether a label holds an option's value, as "ndrtp step=8" and "λ = 8" do."""
-    if f"{option}={value}" in label:
-        return True
-    return _spelt(value) in _WORDS_OF_A_LABEL.findall(label)
+def _unspoken(options: dict[str, Any], label: str, known: dict[str, Any]) -> dict[str, Any]:
+    """Those of the options that a label does not give, as "ndrtp step=8" and "λ = 8" do.
+
+    `known` has all the solver's options. Each value in the label can speak for only one.
+    """
+    unspoken = dict(options)
+    for option, value in known.items():
+        spellings = "|".join(map(re.escape, (str(value), _spelt(value))))
+        label, count = re.subn(rf"\b{re.escape(option)} ?= ?({spellings})(?![\w.])", "", label)
+        if count:
+            unspoken.pop(option, None)
+    values = _AFTER_EQUALS.findall(label)
+    for option, value in options.items():
+        if option in unspoken and _spelt(value) in values:
+            values.remove(_spelt(value))
+            del unspoken[option]
+    return unspoken
 
 
 def _listed(options: dict[str, Any]) -> str:

@@ -15,6 +15,7 @@ from ndrt_cli.report.runs.tables import ReportTable
 from ndrt_cli.report.runs.thresholds import thresholds_table
 
 PAGE = "report.html"
+_TABLES = ("thresholds", "levels", "pairs", "means")
 
 
 class Output(NamedTuple):
@@ -23,11 +24,13 @@ class Output(NamedTuple):
     text: str
     tables: list[ReportTable]
     figures: list[Path]
+    left_out: list[str]  # the names of the figures and tables that would be empty
 
 
 def write_study(study: Study, folder: Path, html: bool, say: Callable[[str], None]) -> Output:
     """Write each figure and table that has content. `say` hears what a figure leaves unsaid."""
-    figures = write_figures(charts_of(study), folder, say)
+    charts = charts_of(study)
+    figures = write_figures(charts, folder, say)
     of_successes = []
     if study.has_successes:
         of_successes = [thresholds_table(study), levels_table(study), pairs_table(study)]
@@ -45,4 +48,6 @@ def write_study(study: Study, folder: Path, html: bool, say: Callable[[str], Non
     elif not study.has_successes:
         paragraphs.append("No trial is a success, so there are no rates and no thresholds.")
     paragraphs += [table.text() for table in tables[:1]]
-    return Output("\n\n".join(filter(None, paragraphs)), tables, list(figures))
+    written = [table.name for table in tables] + [png.stem for png in figures]
+    left_out = [name for name in (*charts, *_TABLES) if name not in written]
+    return Output("\n\n".join(filter(None, paragraphs)), tables, list(figures), left_out)

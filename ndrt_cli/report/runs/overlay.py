@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 from ndrt_cli.common.errors import InputError, unknown
@@ -10,6 +9,8 @@ from ndrt_cli.experiments.config.identity import NOISES, identity_of, variants_o
 from ndrt_cli.experiments.config.settings import Config
 from ndrt_cli.experiments.storage.runs import Run
 from ndrt_cli.report.runs.names import plain_name
+
+_ON_NOISE = ". Runs with other noise need a single level of it each"
 
 
 def contrasts_of(configs: list[Config]) -> list[str]:
@@ -23,11 +24,13 @@ def contrasts_of(configs: list[Config]) -> list[str]:
         contrasts += [key for key in NOISES if any(grid[key] != grids[0][key] for grid in grids)]
     if len({config.support for config in configs}) > 1:
         contrasts.append("support")
-    for one, other in combinations(configs, 2):
+    one, *others = configs
+    for other in others:
         if differences := [key for key in _differences(one, other) if key not in contrasts]:
+            advice = _ON_NOISE if set(NOISES).intersection(differences) else ""
             raise InputError(
                 f"--together needs runs of the same problem, but {one.name} and {other.name} "
-                f"differ in {', '.join(differences)}"
+                f"differ in {', '.join(differences)}{advice}"
             )
     return contrasts
 
@@ -39,10 +42,9 @@ def _differences(one: Config, other: Config) -> list[str]:
     ignored = {"seed"} if one.success == "error" else {"seed", "success_tolerance"}
     keys = [key for key in mine.protocol if key not in ignored]
     differences = [key for key in keys if mine.protocol[key] != theirs.protocol[key]]
-    for key in ("m", "m_over_n", "n", "signal"):
+    for key in ("m", "m_over_n", "n", "signal", *NOISES):
         if not _is_nested(mine.grid[key] or [None], theirs.grid[key] or [None]):
             differences.append(key)
-    differences += [key for key in NOISES if bool(mine.grid[key]) != bool(theirs.grid[key])]
 
     matrices = {part.label: part for part in mine.parts_of("matrix")}
     others = {part.label: part for part in theirs.parts_of("matrix")}

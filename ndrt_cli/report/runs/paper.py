@@ -43,7 +43,11 @@ def published_thresholds(
     same_rule = (config.success, config.success_tolerance, config.signed) == ("error", 1e-4, False)
     if not (same_problem and same_rule) or algorithm.name not in TABLE_1:
         return None
-    return TABLE_1[algorithm.name] if departures(algorithm, config).keys() <= _READINGS else None
+    at_this_size = config.model_copy(
+        update={"m": [place["m"]], "n": [place["n"]], "m_over_n": None}
+    )
+    follows_the_paper = departures(algorithm, at_this_size).keys() <= _READINGS
+    return TABLE_1[algorithm.name] if follows_the_paper else None
 
 
 def p_value(fit: Logistic, percent: int, published: int) -> float:

@@ -62,6 +62,7 @@ class Study:
     summary: Any  # the same for SummaryRow, without the rows that have no trial
     axes: dict[str, list[Any]]  # the values of each
     contrasts: list[str]  # the settings that tell overlaid runs apart, such as the noise
+    given_labels: dict[str, str]  # each solver's label without its run's name, by its label here
     _transitions: dict[Any, Transition] = field(default_factory=dict)
 
     @classmethod
@@ -70,7 +71,9 @@ class Study:
         contrasts = contrasts_of([run.config for run in runs])
         if view.only:
             runs = with_only(runs, view.only)
+        given_labels = [label for run in runs for label in run.config.labels]
         runs = with_distinct_labels(runs, names_every_run=bool(contrasts))
+        labels = [label for run in runs for label in run.config.labels]
         trials = []
         summary = []
         for config, _, rows, _ in runs:
@@ -88,6 +91,7 @@ class Study:
             summary=pd.DataFrame(summary, columns=[*SummaryRow._fields, *columns]),
             axes={key: _in_order(values) for key, values in axes},
             contrasts=contrasts,
+            given_labels=dict(zip(labels, given_labels, strict=True)),
         )
         if view.along is not None and view.along not in study.varying_axes:
             raise InputError(unknown("axis for --x", view.along, study.varying_axes or ["k"]))
@@ -118,7 +122,9 @@ class Study:
     def names(self) -> dict[str, SolverName]:
         """How each solver is shown, by its label."""
         return {
-            algorithm.label: SolverName.of(algorithm, run.config)
+            algorithm.label: SolverName.of(
+                algorithm, run.config, self.given_labels[algorithm.label]
+            )
             for run in self.runs
             for algorithm in run.config.algorithm
         }
@@ -196,27 +202,31 @@ class Study:
 
     @cached_property
     def caveats(self) -> list[str]:
-        """What a reader must know of the rows. No title replaces these."""
+        """What a reader must know of the runs and their solvers, whatever the title."""
         caveats = []
         if self.contrasts:
             caveats += [f"{run.config.name} has {self._contrast(run.config)}" for run in self.runs]
-        told = len(caveats)
+        caveats += self.caveats_on_rows
+        first, *others = {proper_name(each.name) for each in self.algorithms}
+        is_named = any(first.lower() in each.label.lower() for each in self.algorithms)
+        if self.algorithms[1:] and not (others or is_named):
+            caveats.append(f"all are variants of {first}")
+        return caveats
+
+    @cached_property
+    def caveats_on_rows(self) -> list[str]:
+        """Which solves are missing, or had no proper end."""
+        caveats = []
         done = len(self.trials)
         planned = sum(run.config.solves for run in self.runs)
         if any(run.is_adaptive for run in self.runs):
             caveats.append(f"adaptive: {done:,} of {planned:,} solves")
         if any(map(_is_unfinished, self.runs)):
-            caveats.append(
-                "partial" if caveats[told:] else f"partial: {done:,} of {planned:,} solves"
-            )
+            caveats.append("partial" if caveats else f"partial: {done:,} of {planned:,} solves")
         if self._failed_rows:
             caveats.append(f"{len(self._failed_rows)} errors left out")
         if late := (self.trials.stop_reason == TIMEOUT).sum():
             caveats.append(f"{late} timeouts as failures")
-        first, *others = {proper_name(each.name) for each in self.algorithms}
-        is_named = any(first.lower() in each.label.lower() for each in self.algorithms)
-        if self.algorithms[1:] and not (others or is_named):
-            caveats.append(f"all are variants of {first}")
         return caveats
 
     @property

@@ -136,10 +136,12 @@ def thresholds_table(study: Study) -> ReportTable:
         _ERRORS: "Errors" in headings,
         _POOR: any(line.fits_poorly for line in lines),
         _PAPER: is_compared,
-        f"{paper.EXACT_NNSP}.": any(line.is_flattered for line in lines),
         _ROUGH: is_compared and any(run.config.trials < paper.TRIALS for run in study.runs),
     }
     notes += [note for note, is_needed in optional.items() if is_needed]
+    footnotes = footnotes_on(study.names.values())
+    if any(line.is_flattered for line in lines):
+        footnotes.append(f"{paper.EXACT_NNSP}.")
     records = [_record(line, is_compared) for line in lines]
     return ReportTable(
         name="thresholds",
@@ -147,7 +149,7 @@ def thresholds_table(study: Study) -> ReportTable:
         cells=cells,
         records=records,
         notes=notes,
-        footnotes=footnotes_on(study.names.values()),
+        footnotes=footnotes,
         narrow_cells=_narrow(rows, headings),
     )
 
