@@ -152,7 +152,7 @@ def _frame(text: str, config: Config, texts: Collection[str] = ()) -> pd.DataFra
     for name, cells in frame.items():
         if name in ("algorithm", "matrix", "signal"):
             frame[name] = cells.map(labels)
-        elif name in texts:
+        elif name in texts and (cells != "").any():
             frame[name] = cells.where(cells != "")
         elif cells.str.fullmatch(r"-?\d{1,18}").all():
             frame[name] = cells.astype("int64")

@@ -169,3 +169,20 @@ def test_tables_fit_an_articles_page(tmp_path, name):
     command = ["pdflatex", "-halt-on-error", "-draftmode", "all.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log
+
+
+@pytest.mark.parametrize(("succeeds", "level"), [(lambda n: n >= 80, 80), (lambda n: n <= 80, 80)])
+def test_along_a_study_of_scaling_success_may_rise_or_fall(succeeds, level):
+    shares = {"m": None, "k": None, "m_over_n": 0.25, "k_over_m": 0.2, "n": [20, 40, 80, 160, 320]}
+    study = Study.of([run_of(lambda label, point: succeeds(point.n), **shares)])
+    assert {record["n"] for record in levels_table(study).records} == {level}
+
+
+def test_a_title_of_ones_own_does_not_hide_that_positions_repeat():
+    study = Study.of([run_of(support="with-replacement")], View(title=""))
+    assert study.caveats == ["positions with replacement"]
+
+
+def test_a_long_word_may_break():
+    cells = [["Algorithm", "Value"], ["NonnegativeOrthogonalMatchingPursuit" * 3, "1"]]
+    assert "NonnegativeO\\allowbreak{}" in latex_table(cells, key_columns=1, footnotes=[])

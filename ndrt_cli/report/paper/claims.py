@@ -50,12 +50,14 @@ def _in_both_readings(
 ) -> Finding:
     """Check a claim by the protocol as written and in the run table1, as far as they are there."""
     found = {}
+    needs = []
     for reading, words in ((AS_WRITTEN, AS_WRITTEN), ("table1", "in table1")):
         try:
             found[words] = check(runs, reading)
-        except MissingTrials:
-            if reading == "table1" and not found:
-                raise
+        except MissingTrials as missing:
+            needs.append(str(missing))
+    if not found:
+        raise MissingTrials(", or ".join(needs))
     text = " ".join(f"{words.capitalize()}: {text}." for words, (text, _) in found.items())
     holding = [words for words, (_, holds) in found.items() if holds]
     if len(found) == 1:

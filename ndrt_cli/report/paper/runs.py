@@ -118,7 +118,9 @@ def _difference(config: Config, wanted: Config) -> str | None:
     if config.matrix != wanted.matrix:
         return "matrix"
     for part in expected.parts_of("algorithm"):
-        if part.key not in found.parts or not part.equals(found.parts[part.key]):
+        if part.key not in found.parts:
+            return f"lacking the solver {part.label}"
+        if not part.equals(found.parts[part.key]):
             return f"the solver {part.label}"
     return None
 

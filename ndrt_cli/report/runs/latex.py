@@ -5,6 +5,7 @@ columns. One that is too long is cut into blocks of rows.
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ndrt_cli.report.typesetting import Bold, for_latex_table
 _TEXT_WIDTH = 340.0  # in points, with a few to spare
 _MOST_LINES = 38  # in one tabular
 _PADDING = 4  # on each side of a column, in points
+_LONG_WORDS = re.compile(r"(\S{12})(?=\S{4})")  # in pieces, between which a line may break
 
 
 class _Style(NamedTuple):
@@ -76,10 +78,12 @@ def _tabular(rows: list[list[str]], columns: list[int], key_columns: int, style:
 
 
 def _cell(text: str, style: _Style) -> str:
-    source = for_latex_table(text)
+    is_wrapped = _width(text, style) > style.widest_cell
+    pieces = _LONG_WORDS.split(text) if is_wrapped and "$" not in text else [text]
+    source = r"\allowbreak{}".join(map(for_latex_table, filter(None, pieces)))
     if isinstance(text, Bold):
         source = rf"\textbf{{{source}}}"
-    if _width(text, style) > style.widest_cell:
+    if is_wrapped:
         source = rf"\parbox[t]{{{style.widest_cell:g}pt}}{{\raggedright {source}\strut}}"
     return source
 

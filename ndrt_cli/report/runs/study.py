@@ -161,6 +161,11 @@ class Study:
         return [dict(zip(axes, values, strict=True)) for values in found]
 
     def scale(self, axis: str) -> Scale:
+        """The direction in which success falls along an axis."""
+        if following(self.config, axis) == ["m", "k"]:
+            # As all sizes grow together, success tends to 1 below the transition and to 0 above.
+            means = self.trials.groupby("success")[axis].mean()
+            return Scale(axis, is_easier_when_larger=len(means) == 2 and means[1] > means[0])
         return Scale.of(self.config, axis)
 
     def transition(self, label: str, place: Place, axis: str) -> Transition:
@@ -206,6 +211,8 @@ class Study:
         caveats = []
         if self.contrasts:
             caveats += [f"{run.config.name} has {self._contrast(run.config)}" for run in self.runs]
+        elif self.config.support != "exact" and self.view.title is not None:
+            caveats.append(_REPEATS)  # which our own title would have said
         caveats += self.caveats_on_rows
         first, *others = {proper_name(each.name) for each in self.algorithms}
         is_named = any(first.lower() in each.label.lower() for each in self.algorithms)
