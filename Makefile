@@ -10,7 +10,7 @@ PROBLEMS ?= 100000
 SEEDS ?= 3
 BENCHMARKS ?= plain peers signals options reading scenes
 
-.PHONY: install demo test test-quick test-combinations test-truth test-solvers test-lowest lint figures bench reproduce
+.PHONY: install demo test test-quick test-combinations test-equivalences test-truth test-solvers test-lowest lint figures bench reproduce
 
 install: $(INSTALLED)
 
@@ -43,6 +43,10 @@ test-quick: $(INSTALLED)
 # Random combinations of all options against exhaustive search, compiled with index checks.
 test-combinations: $(INSTALLED)
 	NUMBA_BOUNDSCHECK=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.combinations 0 $(PROBLEMS)
+
+# Pairs of calls that say the same thing, under random other options.
+test-equivalences: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.equivalences 0 1000
 
 # The estimates of k, of outliers and of a shift, against a known x.
 test-truth: $(INSTALLED)

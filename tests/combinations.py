@@ -10,6 +10,7 @@ import sys
 import traceback
 import warnings
 from itertools import combinations
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,12 @@ DEADLINE = 300  # seconds for one problem, compilation included; only a hang com
 SEARCHES = ("auto", "swap", "exact")
 OTHERS = ("rht", "rhtp", "nnomp", "nnsp", "ndrt", "ndrtp", "vamp", "nnls", "l1", "function")
 FORMS = (np.asarray, np.asfortranarray, sparse.csr_array, aslinearoperator)
-REFUSAL = re.compile(
-    "not support|has no option|for choosing k|more than (max_)?k|leaves no column|more than . rows"
-)
+SPOKEN = {
+    "a given k": "leave k out",
+    'loss="poisson"': "poisson",
+    "an algorithm without the search": "auto, swap or exact",
+}
+WITHOUT_X0 = ("nnomp", "vamp", "nnls", "l1")
 
 
 class Case(NamedTuple):
@@ -88,13 +92,13 @@ def draw_case(seed):
         "max_iter": (2, algorithm != "function" and chance(0.05)),
     }
     chosen = {name for name, (_, is_chosen) in choices.items() if is_chosen}
-    later = np.random.default_rng([seed, 1]).random(4)  # a stream of its own, for newer options
+    later = np.random.default_rng([*seed, 1]).random(4)  # a stream of its own, for newer options
     choices |= {
         "robust": (True, searches and later[0] < 0.15),
         "max_shift": (1, m > 2 and later[1] < 0.04),
         "groups": (list(np.arange(n) % 2), later[2] < 0.1),
     }
-    newest = np.random.default_rng([seed, 2])
+    newest = np.random.default_rng([*seed, 2])
     choices |= {
         "free": (order[4:6] or order[3:4], newest.random() < 0.25 and "exclude" not in chosen),
         "baseline": (int(newest.integers(3)), newest.random() < 0.2),
@@ -110,6 +114,61 @@ def draw_case(seed):
         if form is not aslinearoperator:
             A[rng.random(A.shape) < 0.03] = np.nan
     return Case(A, Y, k, form, options)
+
+
+def forbidden_pairs():
+    """From the manual's table, as pairs of the words by which `what_is_asked` knows them."""
+    manual = (Path(__file__).parents[1] / "docs/models.md").read_text("utf-8")
+    table = manual.partition("| This | Cannot be combined with |")[2].partition("\n\n")[0]
+    rows = [line.replace("`", "").strip("| ").split(" | ") for line in table.splitlines()[2:]]
+    return {(one.lower(), other.lower()) for one, others in rows for other in others.split(", ")}
+
+
+FORBIDDEN = forbidden_pairs()
+
+
+def what_is_asked(case):
+    options = case.options
+    asked = {name for name, value in options.items() if not (isinstance(value, list) and not value)}
+    asked.add("a chosen k" if case.k is None else "a given k")
+    if options.get("loss") == "poisson":
+        asked.add('loss="poisson"')
+    if options["algorithm"] not in SEARCHES:
+        asked.add("an algorithm without the search")
+    if case.form is aslinearoperator:
+        asked.add("a linearoperator")
+    return asked
+
+
+def expected_refusals(case):
+    """A pattern for each reason that there is to refuse this call."""
+    m, n = case.A.shape
+    options = case.options
+    asked = what_is_asked(case)
+    patterns = []
+    for one, other in FORBIDDEN:
+        if {one, other} <= asked:  # the refusal names both
+            words = [SPOKEN.get(each, each) for each in (one, other)]
+            patterns.append("(?i)" + "".join(f"(?=.*({word}))" for word in words))
+    if len(options.get("keep", [])) > (case.k or options.get("max_k") or n):
+        patterns.append("more than (max_)?k")
+    if len({*options.get("exclude", []), *options.get("free", [])}) == n:
+        patterns.append("leaves no column")
+    if options.get("baseline", -1) >= m:
+        patterns.append("needs more than . rows")
+    if "x0" in options and options["algorithm"] in WITHOUT_X0:
+        patterns.append("has no option 'x0'")
+    return patterns
+
+
+def draw_mostly_allowed_case(seed):
+    """Four in five of the cases that would be refused are drawn again."""
+    case = draw_case([seed, 0])
+    for attempt in range(1, 100 if seed % 5 else 1):
+        if not expected_refusals(case):
+            break
+        case = draw_case([seed, attempt])
+    return case
 
 
 def cut_nnls(A, y, k):
@@ -150,27 +209,32 @@ def deviance(y, mean, weights):
     return 2 * (xlogy(y, y) - xlogy(y, mean) - y + mean) @ weights
 
 
-def least_deviance(A, y, weights, candidates, intercept):
+def least_deviances(A, y, weights, candidates, intercept):
     """By EM on all supports at once. Each is the deviance of an actual x, so none is too low."""
     A = np.column_stack([A, np.full(len(A), float(intercept))])
     X = np.array([np.isin(np.arange(A.shape[1]), [*S, A.shape[1] - 1]) for S in candidates], float)
     totals = np.maximum(weights @ A, 1e-300)
     for _ in range(150):
         X *= (weights * y / np.maximum(X @ A.T, 1e-200)) @ A / totals
-    return deviance(y, X @ A.T, weights).min()
+    return deviance(y, X @ A.T, weights)
 
 
 def check(case):
     A, Y, k, form, options = case
+    refusals = expected_refusals(case)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = recover(form(A), Y, k, jobs=1, **options)
     except ValueError as error:
-        if not REFUSAL.search(str(error)):
+        if not any(re.search(pattern, str(error)) for pattern in refusals):
             raise
         return
+    assert not refusals, f"a forbidden call has been answered: {refusals}"
+    assert k is None or (result.k == k).all(), "a given k is not reported as given"
     if "groups" in options:
-        np.testing.assert_allclose(result.groups.x[0], result.x[::2].sum(axis=0))
+        first = list(range(0, A.shape[1], 2))
+        members = [j for j in first if j not in options.get("free", [])] or first
+        np.testing.assert_allclose(result.groups.x[0], result.x[members].sum(axis=0))
     if "max_shift" in options:  # the rows are then others than those that are checked below
         assert np.abs(result.shift).max() <= 1 and result.x.min() >= 0
         assert ((result.x > 0).sum(axis=0) <= result.k).all()
@@ -179,18 +243,27 @@ def check(case):
     if "shared" in options:
         used = np.delete(result.x, options.get("free", []), axis=0).any(axis=1)
         assert used.sum() <= result.k.max() <= (k or len(used))
+    best_totals = {}  # for each set of columns, what all signals' best fits on it leave
+    found_total = 0.0
     weights = np.broadcast_to(options.get("weights", np.ones(len(A))).reshape(len(A), -1), Y.shape)
     is_missing = np.isnan(Y) | np.isnan(np.delete(A, exclude, axis=1)).any(axis=1)[:, None]
     for i, used in enumerate(((weights > 0) & ~is_missing).T):
         if used.any():
-            check_signal(
-                np.nan_to_num(A[used]), Y[used, i], weights[used, i], used, options, result, i
-            )
+            signal = np.nan_to_num(A[used]), Y[used, i], weights[used, i]
+            found, on_supports = check_signal(*signal, used, options, result, i)
+            found_total += found
+            for columns in on_supports:
+                within = (value for S, value in on_supports.items() if columns >= S)
+                best_totals[columns] = best_totals.get(columns, 0.0) + min(within)
         else:
             assert result.stop_reason[i] == "no_data" and not result.x[:, i].any()
+    is_exhaustive = options["algorithm"] in SEARCHES and not {"max_iter", "robust"} & options.keys()
+    if "shared" in options and is_exhaustive and best_totals:
+        assert found_total <= min(best_totals.values()), "shared has missed the best columns"
 
 
 def check_signal(A, y, weights, used, options, result, i):
+    """Return the fit's misfit less its slack, and the least misfit on each allowed support."""
     x, k, total = result.x[:, i].copy(), result.k[i], options.get("total")
     keep, free = options.get("keep", []), options.get("free", [])
     exclude = options.get("exclude", []) + free
@@ -210,18 +283,21 @@ def check_signal(A, y, weights, used, options, result, i):
     assert abs(result.residual_norm[i] - residual) <= 1e-9 * residual + rounding
     if result.probability is not None:
         chances, low, high = result.probability[:, i], result.low[:, i], result.high[:, i]
-        assert chances.min() >= 0 and chances.max() <= 1 + 1e-12 and not chances[exclude].any()
-        assert (low >= 0).all() and (low <= high).all() and np.isfinite(high).all()
+        assert chances.min() >= 0 and chances.max() <= 1 + 1e-12
+        assert not chances[options.get("exclude", [])].any() and (chances[free] == 1).all()
+        assert (np.delete(low, free) >= 0).all() and (low <= high).all() and np.isfinite(high).all()
 
     candidates = list(supports(A.shape[1], k, keep, exclude))
     if options.get("loss") == "poisson":
         rows = np.delete(A, exclude, axis=1).any(axis=1) | has_intercept
         if not rows.any():
-            return
+            return 0.0, {}
         found = deviance(y[rows], mean[rows], weights[rows])
-        best = least_deviance(A[rows], y[rows], weights[rows], candidates, has_intercept)
+        misfits = least_deviances(A[rows], y[rows], weights[rows], candidates, has_intercept)
+        best = min(misfits)
         slack = 3e-6 * found + 1e-10 * (y @ weights)
         assert abs(result.deviance[i] - found) <= slack and result.intercept[i] >= 0
+        least_misfit = found - slack
     else:
         degree = options.get("baseline", has_intercept - 1)
         powers = np.vander(np.linspace(-1, 1, used.size)[used], degree + 1)
@@ -233,8 +309,10 @@ def check_signal(A, y, weights, used, options, result, i):
             else []
         )
         B = A * roots[:, None]
-        best = min(residual_on(B[:, S], y * roots, constant, total) for S in candidates)
+        misfits = np.square([residual_on(B[:, S], y * roots, constant, total) for S in candidates])
+        best = np.sqrt(min(misfits))
         found, slack = residual, max(1e-6 * residual, 1e-10 * size) + rounding
+        least_misfit = max(found - 10 * slack, 0.0) ** 2
         assert result.lower_bound[i] <= best * (1 + 1e-9) + rounding, "a false bound"
     assert not result.optimal[i] or found <= best + slack, "a false proof"
     if (
@@ -242,6 +320,7 @@ def check_signal(A, y, weights, used, options, result, i):
         and not {"max_iter", "pool", "robust", "shared"} & options.keys()
     ):
         assert found <= best + slack, "exact has missed the best fit"
+    return least_misfit, dict(zip(map(frozenset, candidates), misfits, strict=True))
 
 
 def failures(seeds):
@@ -250,7 +329,7 @@ def failures(seeds):
     for seed in seeds:
         faulthandler.dump_traceback_later(DEADLINE, exit=True)
         try:
-            check(draw_case(seed))
+            check(draw_mostly_allowed_case(seed))
         except Exception as error:
             count += 1
             place = traceback.extract_tb(error.__traceback__)[-1]

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 from ndrt_cli import StopReason
-from ndrt_cli.api.options import NAMES
+from ndrt_cli.api.algorithm_options import NAMES
 from ndrt_cli.experiments.analysis.adaptive import next_counts
 from ndrt_cli.experiments.analysis.logistic import Logistic
 from ndrt_cli.experiments.config.instances import draw

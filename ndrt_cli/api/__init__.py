@@ -1,4 +1,4 @@
-"""`recover`: it checks the arguments, builds the solver, and verifies each answer.
+"""`recover`: it checks the options, builds the solver, and verifies each answer.
 
 Start with `recover.py`, and follow it through `call.py`, `solve.py` and `layers.py`.
 """

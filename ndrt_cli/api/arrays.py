@@ -1,7 +1,7 @@
 """Check the caller's arrays, without ever changing them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,13 +15,6 @@ from ndrt_cli.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.runtime.memory import require_memory
 
 _WORK_VECTORS = 16  # of each length, m and n, that any solver may hold
-
-
-class Labelled(NamedTuple):
-    """An array with labels for its columns, for a caller that has no use for pandas."""
-
-    values: Any
-    columns: list[Any] | None
 
 
 def as_array(A: Any) -> Any:

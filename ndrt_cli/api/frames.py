@@ -1,7 +1,8 @@
 """Line up pandas objects by their labels, without importing pandas."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,20 @@ from ndrt_cli.labels.alignment import Rules, TableLabels, align
 from ndrt_cli.labels.comparison import LabelSet
 from ndrt_cli.labels.long_tables import Widening
 from ndrt_cli.labels.pairing import Wording, rows_in_order_of
+from ndrt_cli.labels.rows import Rows
 
 
-def line_up(
-    A: Any, y: Any, weights: Any, match: str | None, holds_counts: bool
-) -> tuple[Any, Any, Any]:
+class LinedUp(NamedTuple):
+    A: Any
+    y: Any
+    weights: Any
+    rows: Rows | None  # None if A has no labels
+
+
+def line_up(A: Any, y: Any, weights: Any, match: str | None, holds_counts: bool) -> LinedUp:
     """A, y and its weights on the rows that A and y both have, with one signal a column."""
     if match is None and not any(map(_is_pandas, (A, y, weights))):
-        return A, y, weights
+        return LinedUp(A, y, weights, rows=None)
     of_A = _labels_of(A, may_be_long=False)
     of_y = _labels_of(y, may_be_long=weights is None and _is_pandas(A) and A.index.nlevels == 1)
     alignment = align(of_A, of_y, Rules(match, is_lenient=True, holds_counts=holds_counts))
@@ -39,16 +46,20 @@ def line_up(
         weights = _columns_in_order_of(y, weights, "weights")
 
     pairing = alignment.pairing
-    if pairing is None:
-        return A, y, weights
+    labels = alignment.A.leading
+    if pairing is None or labels is None:
+        return LinedUp(A, y, weights, Rows.by_position(len(labels), labels) if labels else None)
+    rows = Rows.of(pairing, labels, len(y), partial(_as_floats, A))
     if pairing.resampling is not None:
-        rows = pairing.blend(np.asarray(A, dtype=np.float64))
-        A = type(A)(rows, index=y.index[pairing.of_y], columns=A.columns)
+        values = pairing.blend(np.asarray(A, dtype=np.float64))
+        A = type(A)(values, index=y.index[pairing.of_y], columns=A.columns)
     elif pairing.of_A.size < len(A):
         A = A.iloc[pairing.of_A]
     if weights is not None and np.shape(weights)[:1] != (len(y),):
         raise InputError(f"weights needs an entry for each of the {len(y)} rows of y")
-    return A, y.iloc[pairing.of_y], None if weights is None else np.asarray(weights)[pairing.of_y]
+    if weights is not None:
+        weights = np.asarray(weights)[pairing.of_y]
+    return LinedUp(A, y.iloc[pairing.of_y], weights, rows)
 
 
 def line_up_start(A: Any, y: Any, x0: Any) -> Any:
@@ -65,6 +76,13 @@ def column_labels(value: Any) -> list[Any] | None:
     """Those of a DataFrame, and None for anything else."""
     columns = _columns(value)
     return None if columns is None else columns.tolist()
+
+
+def _as_floats(A: Any) -> Any:
+    """A DataFrame's numbers, with NaN for any text, as an excluded column may hold."""
+    import pandas as pd
+
+    return A.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64, na_value=np.nan)
 
 
 def _is_pandas(value: Any) -> bool:

@@ -13,18 +13,22 @@ from ndrt_cli.linalg.vectors import Indices
 
 
 class Grouping(NamedTuple):
-    """The names of the groups, and for each of the n columns the number of its group."""
+    """The names of the groups, and for each of the n columns the number of its group.
+
+    A free column has no share, so it has −1 unless its whole group is free.
+    """
 
     names: list[Any]  # in the order in which they first appear among the columns
     of_columns: Indices
 
     def sums(self) -> Any:
         """The sparse matrix that adds up x by group."""
-        n = self.of_columns.size
-        return sparse.csr_array((np.ones(n), (self.of_columns, np.arange(n))), (len(self.names), n))
+        members = np.flatnonzero(self.of_columns >= 0)
+        entries = np.ones(members.size), (self.of_columns[members], members)
+        return sparse.csr_array(entries, (len(self.names), self.of_columns.size))
 
 
-def as_grouping(groups: Any, labels: list[Any] | None, n: int) -> Grouping | None:
+def as_grouping(groups: Any, labels: list[Any] | None, n: int, free: list[int]) -> Grouping | None:
     """Check the caller's `groups` for A's n columns, or return None if there are none.
 
     A mapping or a Series goes by the columns' `labels`, or else by their positions.
@@ -47,7 +51,10 @@ def as_grouping(groups: Any, labels: list[Any] | None, n: int) -> Grouping | Non
         if name is None or isinstance(name, list | dict | set) or str(name) in ("nan", "<NA>", ""):
             raise InputError(f"groups gives column {labels[j] if labels else j} no name: {name!r}")
         numbers.setdefault(name, len(numbers))
-    return Grouping(list(numbers), np.array([numbers[name] for name in names]))
+    of_columns = np.array([numbers[name] for name in names])
+    of_free = of_columns[free]
+    of_columns[free] = np.where(np.isin(of_free, np.delete(of_columns, free)), -1, of_free)
+    return Grouping(list(numbers), of_columns)
 
 
 def _in_column_order(groups: Mapping[Any, Any], labels: list[Any] | None, n: int) -> list[Any]:

@@ -6,32 +6,48 @@ from ndrt_cli.core.problem import Solver
 from ndrt_cli.inference.choosing import ChooseK
 from ndrt_cli.inference.pooling import Pooled
 from ndrt_cli.inference.sampling import Sampled
-from ndrt_cli.inference.screening import Screened
+from ndrt_cli.inference.screening import Screen, Screened
 from ndrt_cli.inference.shifting import Shifted
 from ndrt_cli.solvers.swap import Swap, can_search
 
 
 def layered_solver(call: Call) -> Solver:
-    arguments, model, shifter = call.arguments, call.model, call.shifter
-    algorithm = arguments.algorithm
-    has_max_k = arguments.max_k is not None
+    """The solver for a call's whole problem, with the layer of each option around the algorithm."""
+    options = call.options
+    model = call.model
+    max_k = None
+    if options.max_k:
+        max_k = options.max_k + sum(each.added_columns for each in call.on_columns)
+
     chooser = None
     solver: Solver
-    if arguments.k is None:
-        assert can_search(algorithm)
-        chooser = ChooseK(model, algorithm, has_max_k)
+    if options.k is None:
+        assert can_search(options.algorithm)
+        chooser = ChooseK(model, options.algorithm, max_k)
         solver = model.refitting(chooser, chooses_k=True)
-        if arguments.pool:
+        if options.pool:
             solver = Pooled(chooser, solver)
     else:
-        solver = model.refitting(model.solver(algorithm), chooses_k=False)
-    if arguments.uncertainty:
-        solver = Sampled(model, solver, arguments.k is None, has_max_k, arguments.pool)
-    if shifter:
-        solver = Shifted(shifter, model, solver, chooser)
-    if arguments.robust:
-        probe = model.solver(Swap(), is_thorough=False)
-        if shifter:
-            probe = Shifted(shifter, model, probe, chooser=None)
-        solver = Screened(model, solver, probe, shifter)
+        solver = model.refitting(model.solver(options.algorithm), chooses_k=False)
+    if options.uncertainty:
+        solver = Sampled(
+            model,
+            solver,
+            chooses_k=options.k is None,
+            max_k=max_k,
+            is_pooled=options.pool,
+            samples_free_terms=bool(call.free_columns),
+        )
+    if call.shifter:
+        solver = Shifted(call.shifter, model, solver, chooser)
+    if options.robust:
+        solver = Screened(screen_of(call), solver)
     return constrained(solver, call.on_columns, is_thorough=True)
+
+
+def screen_of(call: Call) -> Screen:
+    """What finds the gross outliers of a robust call."""
+    probe = call.model.solver(Swap(), is_thorough=False)
+    if call.shifter:
+        probe = Shifted(call.shifter, call.model, probe, chooser=None)
+    return Screen(call.model, probe, call.shifter)

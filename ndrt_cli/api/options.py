@@ -1,79 +1,128 @@
-"""Check an algorithm's name and options, for `recover` and for sweep configs alike."""
+"""What the caller of `recover` asks for, checked before any array is looked at."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
-from ndrt_cli.algorithms.fits.fitting import NNLS_METHODS
-from ndrt_cli.algorithms.nnomp import SELECTIONS
-from ndrt_cli.common.checks import check_choice, check_count, check_flag, check_positive, is_real
-from ndrt_cli.common.errors import InputError, unknown
+from ndrt_cli.api import forbidden
+from ndrt_cli.api.algorithm_options import build_solver, check_name, check_options
+from ndrt_cli.common.checks import check_choice, check_count, check_flag, is_real
+from ndrt_cli.common.errors import InputError
+from ndrt_cli.constraints.constraint import Constraint
+from ndrt_cli.constraints.registry import CONSTRAINTS
 from ndrt_cli.core.problem import Solver
 from ndrt_cli.core.tolerances import DEFAULT_TOL
-from ndrt_cli.solvers.registry import SOLVERS
+from ndrt_cli.labels.pairing import MATCHES
+from ndrt_cli.losses.loss import Loss
+from ndrt_cli.losses.registry import LOSSES, ROBUST_FORMS
+from ndrt_cli.solvers.function import UsersFunction, is_users_function
+from ndrt_cli.solvers.swap import can_search
 
-NAMES = tuple(SOLVERS)
-
-
-def check_name(algorithm: Any) -> str:
-    """The name of one of our solvers in lower case. Anything else is refused."""
-    if not isinstance(algorithm, str) or algorithm.strip().lower() not in SOLVERS:
-        raise InputError(unknown("algorithm", algorithm, SOLVERS))
-    return algorithm.strip().lower()
+Check = Callable[[str, Any], Any]  # from an option's name and value to its plain value
 
 
-def defaults_of(name: str) -> dict[str, Any]:
-    """Every option that this algorithm has, with its default."""
-    defaults = SOLVERS[name].options | {"max_iter": None, "tol": DEFAULT_TOL, "normalize": True}
-    if SOLVERS[name].takes_x0:
-        defaults["x0"] = None
-    return defaults
+def _unless_none(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
 
 
-def check_options(name: str, given: Mapping[str, Any], also: Iterable[str] = ()) -> dict[str, Any]:
-    """All options of algorithm `name`, with the given ones checked. None asks for the default.
+def _check_k(name: str, value: Any) -> int | None:
+    is_chosen = value is None or (isinstance(value, str) and value == "auto")
+    return None if is_chosen else check_count(name, value)
 
-    `also` lists the caller's own keys, which a misspelt one may have meant.
+
+def _check_rows(name: str, value: Any) -> float:
+    if not is_real(value) or not 0 <= value < math.inf:
+        raise InputError(f"{name} must be a number of rows, 0 or more, not {value!r}")
+    return float(value)
+
+
+def _keyword(check: Check, default: Any) -> Any:
+    """A field of `Options` that is the keyword of `recover` by the same name."""
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of one call of `recover`, apart from its arrays."""
+
+    k: int | None = _keyword(_check_k, None)  # None if it is to be chosen
+    max_k: int | None = _keyword(_unless_none(check_count), None)
+    loss: str = _keyword(partial(check_choice, known=LOSSES), "squares")
+    skip_missing: bool = _keyword(check_flag, False)
+    shared: bool = _keyword(check_flag, False)
+    pool: bool = _keyword(check_flag, False)
+    uncertainty: bool = _keyword(check_flag, False)
+    robust: bool = _keyword(check_flag, False)
+    max_shift: float = _keyword(_check_rows, 0.0)
+    match: str | None = _keyword(_unless_none(partial(check_choice, known=MATCHES)), None)
+    sparse_x: bool = _keyword(check_flag, False)
+    jobs: int | None = _keyword(_unless_none(check_count), None)
+
+    constraints: Mapping[type[Constraint], Any]  # those in use, with their values
+    algorithm: Solver
+    algorithm_name: str
+    tol: float
+    normalize: bool
+    has_x0: bool
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Options":
+        """Check the keywords, and refuse a forbidden pair. Unknown ones are the algorithm's."""
+        rest = {name: value for name, value in keywords.items() if name not in _ARRAYS}
+        checked = {}
+        for each in fields(cls):
+            if "check" in each.metadata and each.name in rest:
+                checked[each.name] = each.metadata["check"](each.name, rest.pop(each.name))
+        values = {kind: kind.check(rest.pop(kind.option, None)) for kind in CONSTRAINTS}
+        name, algorithm, settings = _check_algorithm(rest.pop("algorithm", "auto"), rest)
+        options = cls(
+            **checked,
+            constraints={kind: value for kind, value in values.items() if value is not None},
+            algorithm=algorithm,
+            algorithm_name=name,
+            tol=settings.get("tol", DEFAULT_TOL),
+            normalize=settings.get("normalize", True),
+            has_x0=settings.get("x0") is not None,
+        )
+        options.refuse_forbidden_pairs()
+        return options
+
+    @property
+    def loss_type(self) -> type[Loss]:
+        plain = LOSSES[self.loss]
+        return ROBUST_FORMS[plain] if self.robust else plain
+
+    @property
+    def asked(self) -> set[str]:
+        """All that the call involves, in the words of the table of forbidden pairs."""
+        keywords = (each for each in fields(self) if "check" in each.metadata)
+        asked = {each.name for each in keywords if getattr(self, each.name) != each.default}
+        asked |= {kind.option for kind in self.constraints}
+        asked |= {f"loss={self.loss!r}", forbidden.GIVEN_K if self.k else forbidden.CHOSEN_K}
+        if self.has_x0:
+            asked.add("x0")
+        if not can_search(self.algorithm):
+            asked.add(forbidden.WITHOUT_SEARCH)
+        return asked
+
+    def refuse_forbidden_pairs(self, *also: str) -> None:
+        """Refuse options that clash with each other, or with `also`, which the arrays involve."""
+        forbidden.refuse_forbidden_pairs(self.asked.union(also), self.algorithm_name)
+
+
+_ARRAYS = ("weights", "groups")  # keywords that are checked together with A and y
+
+
+def _check_algorithm(algorithm: Any, given: dict[str, Any]) -> tuple[str, Solver, dict[str, Any]]:
+    """Return the algorithm's name, its solver, and its checked options.
+
+    The options of a user's function are its own affair, so none are returned for it.
     """
-    options = defaults_of(name)
-    for option, value in given.items():
-        if option not in options:
-            owners = [other for other in SOLVERS if option in defaults_of(other)]
-            if not owners:
-                raise InputError(unknown("option", option, [*options, *also]))
-            if value is not None:
-                raise InputError(
-                    f"{name} has no option {option!r}; "
-                    f"choose an algorithm that has: {', '.join(owners)}"
-                )
-        elif value is not None:
-            options[option] = _check_value(option, value)
-    return options
-
-
-def build_solver(name: str, options: Mapping[str, Any]) -> Solver:
-    """The solver of this name, with options that `check_options` has returned.
-
-    It ignores `tol`, `normalize` and `x0`, which belong to the problem.
-    """
-    defaults = {"max_iter": None} | SOLVERS[name].options  # a stored run lacks the newer options
-    own = {key: options.get(key, default) for key, default in defaults.items()}
-    return SOLVERS[name].build(**own)
-
-
-def _check_value(option: str, value: Any) -> Any:
-    match option:
-        case "step" | "eps" | "time_limit":
-            return check_positive(option, value)
-        case "max_iter":
-            return check_count(option, value)
-        case "tol":
-            if not is_real(value) or not 0 <= value < 1:
-                raise InputError(f"tol must be at least 0 and below 1, not {value!r}")
-            return float(value)
-        case "nnls":
-            return check_choice("nnls method", value, NNLS_METHODS)
-        case "select":
-            return check_choice("rule for select", value, SELECTIONS)
-        case "normalize" | "clip":
-            return check_flag(option, value)
-    return value
+    if is_users_function(algorithm):
+        function = UsersFunction(algorithm, given)
+        return function.name, function, {}
+    name = check_name(algorithm)
+    options = check_options(name, given)
+    return name, build_solver(name, options), options

@@ -1,22 +1,14 @@
 """The front door."""
 
-import threading
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
-from ndrt_cli.api.arguments import check_arguments
-from ndrt_cli.api.arrays import Labelled
 from ndrt_cli.api.call import Arrays, Call
 from ndrt_cli.api.frames import column_labels, labels_of_x, line_up, line_up_start
-from ndrt_cli.api.results import to_result
-from ndrt_cli.api.sharing import solve_shared
-from ndrt_cli.api.solve import solve
+from ndrt_cli.api.options import Options
+from ndrt_cli.api.outcome import Outcome
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.core.result import Interrupted, Result
-from ndrt_cli.runtime.workers import keeping_processes, working_with
-from ndrt_cli.solvers.exact import Exact
-from ndrt_cli.solvers.function import UsersFunction
 
 
 def recover(
@@ -67,7 +59,8 @@ def recover(
         intercept: Also fit a constant, of either sign.
         free: Columns, by label or position, that may take either sign. They are always in the
             fit, and count toward neither k nor `total`.
-        baseline: Also fit a polynomial of this degree in the row's position.
+        baseline: Also fit a polynomial of this degree along A's numeric index, or else along its
+            rows.
         shared: All signals draw on the same few columns, and k counts those.
         pool: Learn from all signals which columns are common, while choosing k.
         uncertainty: Sample each entry's probability of being nonzero, and an interval for it.
@@ -91,48 +84,18 @@ def recover(
         ValueError: For a bad argument or an unsupported pair, which the message names.
         KeyboardInterrupt: After Ctrl-C. Under "exact", its `result` has the best fits so far.
     """
-    named = {
-        "k": k,
-        "algorithm": algorithm,
-        "max_k": max_k,
-        "loss": loss,
-        "weights": weights,
-        "skip_missing": skip_missing,
-        "keep": keep,
-        "exclude": exclude,
-        "total": total,
-        "intercept": intercept,
-        "free": free,
-        "baseline": baseline,
-        "shared": shared,
-        "pool": pool,
-        "uncertainty": uncertainty,
-        "robust": robust,
-        "max_shift": max_shift,
-        "match": match,
-        "sparse_x": sparse_x,
-        "jobs": jobs,
-    }
-    arguments = check_arguments(named | options)
+    keywords = dict(locals())  # so that the signature is the one list of the options
+    for name in ("A", "y", "progress", "options"):
+        del keywords[name]
+    checked = Options.of(keywords | options)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function, not {progress!r}")
 
-    A, labels = A if isinstance(A, Labelled) else (A, column_labels(A))
-    A, y, weights = line_up(A, y, weights, match, holds_counts=not arguments.loss.is_signed)
-    is_ours = not isinstance(arguments.algorithm, UsersFunction)
-    x0 = line_up_start(A, y, options.get("x0")) if is_ours else None
-    call = Call.of(arguments, Arrays(A, y, weights, x0, groups, labels))
-
-    interruption = threading.Event() if isinstance(arguments.algorithm, Exact) else None
-    with ExitStack() as stack:
-        if isinstance(arguments.algorithm, UsersFunction):
-            stack.enter_context(arguments.algorithm.loaded())
-        if progress:
-            progress(0)
-        stack.enter_context(working_with(jobs=arguments.jobs, interruption=interruption))
-        stack.enter_context(keeping_processes())
-        answers = (solve_shared if arguments.shared else solve)(call, progress)
-        result = to_result(call, answers, labels_of_x(A, y))
-    if interruption and interruption.is_set():
-        raise Interrupted(result)
-    return result
+    labels = column_labels(A)
+    A, y, weights, rows = line_up(A, y, weights, match, not checked.loss_type.is_signed)
+    x0 = line_up_start(A, y, options["x0"]) if checked.has_x0 else None
+    arrays = Arrays(A, y, weights=weights, x0=x0, groups=groups, labels=labels, rows=rows)
+    outcome = Outcome.of(Call.of(checked, arrays), progress, labels_of_x(A, y))
+    if outcome.is_interrupted:
+        raise Interrupted(outcome.result)
+    return outcome.result

@@ -44,12 +44,14 @@ def to_result(call: Call, answers: Answers, labels: tuple[Any, Any]) -> Result:
     converged = {reason: reason.converged for reason in set(reasons)}
     of_loss = call.model.loss.result_fields(solution.objective, solution.bound)
     optional: dict[str, Any] = {name: shaper.numbers(values) for name, values in of_loss.items()}
-    if call.arguments.uncertainty:
-        optional |= _of_posteriors(solution.posterior, n, shaper)
+    if call.options.uncertainty:
+        optional |= _of_posteriors(_posteriors(call, solution), n, shaper)
     if "baseline" in free:
-        optional["baseline"] = shaper.vectors(free["baseline"] @ call.bases["baseline"])
+        optional["baseline"] = shaper.vectors(
+            call.like_y(free["baseline"] @ call.bases["baseline"])
+        )
     intercept = free["intercept"][:, 0] if "intercept" in free else solution.intercept
-    is_sparse = call.arguments.sparse_x
+    is_sparse = call.options.sparse_x
     return Result(
         x=solution.as_sparse(n) if is_sparse else shaper.vectors(_dense(solution, n)),
         support=shaper.items(_ascending_supports(solution, n)),
@@ -65,7 +67,6 @@ def to_result(call: Call, answers: Answers, labels: tuple[Any, Any]) -> Result:
         groups=_by_group(call, solution, shaper),
         shift=shaper.numbers(solution.shift),
         _labels=labels,
-        _details=_details(call, answers),
         **optional,
     )
 
@@ -83,17 +84,6 @@ def _with_free_columns(call: Call, solution: Solution, values: Array | None) -> 
     columns = np.broadcast_to(call.free_columns, values.shape)
     supports = np.hstack([columns, solution.supports])
     return replace(solution, supports=supports, values=np.hstack([values, solution.values]))
-
-
-def _details(call: Call, answers: Answers) -> dict[str, Any]:
-    """Only plain values, so that a pickled result depends on none of our other classes."""
-    solution = answers.solution
-    details: dict[str, Any] = {"norm_of_y": answers.norm_of_y, "neighbours": solution.neighbours}
-    details["parallel_pairs"] = answers.parallel_pairs
-    details["free"] = call.free_columns
-    if call.arguments.uncertainty:
-        details["rivals"] = [found.rivals if found else {} for found in _reported(call, solution)]
-    return details
 
 
 def _dense(solution: Solution, n: int) -> Array:
@@ -116,14 +106,26 @@ def _by_group(call: Call, solution: Solution, shaper: _Shaper) -> Groups | None:
     names = call.grouping.names
     x = (call.grouping.sums() @ solution.as_sparse(call.A.shared.n)).tocsc()
     sampled = {}
-    if call.arguments.uncertainty:
-        sampled = _of_posteriors(_reported(call, solution), len(names), shaper)
-    return Groups(names, x if call.arguments.sparse_x else shaper.vectors(x.T.toarray()), **sampled)
+    if call.options.uncertainty:
+        sampled = _of_posteriors(reported_posteriors(call, solution), len(names), shaper)
+    return Groups(names, x if call.options.sparse_x else shaper.vectors(x.T.toarray()), **sampled)
 
 
-def _reported(call: Call, solution: Solution) -> list[Posterior | None]:
-    """Each signal's posterior, by group if there are groups."""
-    return [found.of_groups if found and call.grouping else found for found in solution.posterior]
+def _posteriors(call: Call, solution: Solution) -> list[Posterior | None]:
+    """Each signal's posterior by column, with the free ones."""
+    free = np.array(call.free_columns, np.intp)
+    return [found and found.with_free(free, found.free_draws) for found in solution.posterior]
+
+
+def reported_posteriors(call: Call, solution: Solution) -> list[Posterior | None]:
+    """Each signal's posterior by group if there are groups, and otherwise by column."""
+    if not call.grouping:
+        return _posteriors(call, solution)
+    free = call.grouping.of_columns[call.free_columns]
+    return [
+        found and (found.of_groups or found).with_free(free, found.free_draws)
+        for found in solution.posterior
+    ]
 
 
 def _of_posteriors(posteriors: Any, n: int, shaper: _Shaper) -> dict[str, Array]:

@@ -7,139 +7,185 @@ import numpy as np
 
 from ndrt_cli.api.call import Call
 from ndrt_cli.api.diagnostics import FINDINGS
+from ndrt_cli.api.layers import screen_of
 from ndrt_cli.api.solve import Answers, Progress, solve
 from ndrt_cli.common.errors import warn
-from ndrt_cli.constraints.columns import Exclude, Keep, with_one_exclusion
-from ndrt_cli.inference.clusters import CLUSTERS, Weighted, cluster_means
-from ndrt_cli.inference.shared_columns import OneMoreColumn, SharedSearch
-from ndrt_cli.linalg.vectors import Array, Indices
+from ndrt_cli.constraints.columns import Exclude, with_one_exclusion
+from ndrt_cli.constraints.constraint import changed_by
+from ndrt_cli.core.problem import Problem
+from ndrt_cli.core.solution import Solution
+from ndrt_cli.inference.shared.clusters import CLUSTERS, Weighted, cluster_means
+from ndrt_cli.inference.shared.search import SharedSearch
+from ndrt_cli.inference.shared.strangers import need_for_another_column
+from ndrt_cli.linalg.vectors import Indices
+from ndrt_cli.runtime.blas import one_blas_thread
 from ndrt_cli.runtime.memory import require_memory
+from ndrt_cli.runtime.workers import current_workers
+from ndrt_cli.solvers.swap import Swap
 
 _SAMPLE_ENTRIES = 2**21  # of y, on which the clusters are found
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**19
 _ROUNDS = 3  # in which signals that fit badly join the clusters' means
 _MOST_JOINING = 16
 _FALSE_ALARMS = 1e-3  # the chance that noise gets any signal reported
 _FEW = 0.05  # of the signals; if more fit badly, they share no small set
-_TOWERING = 4.0
 
 
 def solve_shared(call: Call, progress: Progress | None) -> Answers:
     """As `solve`, but on the shared columns. Only an exact fit is called optimal."""
-    with np.errstate(all="ignore"):
-        columns, unshared = _Scene(call).choose()
-    others = np.delete(np.arange(call.A.shared.n), columns)
-    rest = np.setdiff1d(others, _columns_of(call, Exclude))
-    within = replace(
-        call,
-        arguments=replace(call.arguments, k=columns.size, max_k=None),
-        on_columns=with_one_exclusion([*call.on_columns, Exclude(others)]),
-    )
-    answers = solve(within, progress)
-    if rest.size:
-        answers.optimal &= answers.solution.is_exact(call.arguments.tol)
-        answers.solution = replace(answers.solution, bound=np.zeros(len(answers.solution)))
-    answers.findings[unshared] |= 1 << FINDINGS.index("unshared")
+    scene = _Scene(call)
     count = len(call.signals)
+    with np.errstate(all="ignore"), one_blas_thread():
+        means = scene.means()
+        columns = scene.best_columns(means)
+    answers = solve(scene.call_on(columns), progress)
+
+    # A rare material is lost in the means, so the signals that show it join them.
+    for rounds_left in reversed(range(_ROUNDS)):
+        with np.errstate(all="ignore"), one_blas_thread():
+            unshared = scene.unshared(columns, answers.solution)
+            is_rare = count > CLUSTERS and 0 < unshared.size <= _FEW * count
+            if not (is_rare and rounds_left):
+                break
+            means = means.joined(scene.weighted(np.sort(unshared[:_MOST_JOINING])))
+            better = scene.best_columns(means)
+        if np.array_equal(better, columns):
+            break
+        columns = better
+        answers = solve(scene.call_on(columns), progress=None)
+
+    solution = answers.solution
+    answers.shared_columns = int(np.count_nonzero(columns < scene.allowed.size))
+    if answers.shared_columns < scene.allowed.size:
+        answers.optimal &= solution.is_exact(call.options.tol)
+        solution = replace(solution, bound=np.zeros(count))
+    k = min(call.options.k or answers.shared_columns, np.iinfo(np.intp).max)
+    answers.solution = replace(solution, k=np.full(count, k))
+    answers.findings[unshared] |= 1 << FINDINGS.index("unshared")
     if unshared.size > max(_FEW * count, 1):
         warn(
             f"the signals share no small set of columns: {unshared.size:,} of {count:,} fit much "
-            f"better with one beyond the {columns.size} that were chosen. Fit them without shared"
+            f"better with one beyond the {answers.shared_columns} that were chosen. Fit them "
+            "without shared"
         )
     elif unshared.size:
         warn(f"{unshared.size:,} of {count:,} signals need a column beyond the shared ones")
     return answers
 
 
-def _columns_of(call: Call, kind: type[Keep | Exclude]) -> list[int]:
-    return [j for each in call.on_columns if isinstance(each, kind) for j in each.columns]
-
-
 class _Scene:
-    """The signals of a call and the columns that they may use, under weighted least squares."""
+    """The signals of a call, on the columns that they may use.
+
+    Those are numbered as the constraints leave them: first A's `allowed` ones, and then any that a
+    constraint adds.
+    """
 
     def __init__(self, call: Call) -> None:
-        self._call = call
         m, n = call.A.shared.m, call.A.shared.n
         require_memory(32 * m * n, "A, written out for shared,")
-        self._allowed = np.delete(np.arange(n), _columns_of(call, Exclude))
-        self._library = _scaled(call.A.columns(self._allowed[None])[0])
-        has_background = any(each.added_columns for each in call.on_columns)
-        self._basis = np.ones((int(has_background), m))
-        if call.basis is not None:
-            self._basis = _scaled(call.basis)
+        self._call = call
+        self._added = sum(each.added_columns for each in call.on_columns)
+        excluded = [each.columns for each in call.on_columns if isinstance(each, Exclude)]
+        self.allowed = np.setdiff1d(np.arange(n), excluded)
+        self._plausible: Indices | None = None  # the columns by which outliers are judged
+        self._dispersions: list[float] = []
 
         count = len(call.signals)
         size = min(count, max(_SAMPLE_ENTRIES // m, 2 * CLUSTERS))
-        sampled = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
-        sizes = np.abs(call.signals.problem(sampled, call.A, 0.0, False).Y)
-        self._unit = sizes.max() or 1.0
-        sizes /= self._unit
-        self._row_means = sizes.mean(axis=0)
-        self._row_tops = np.quantile(sizes, 0.9, axis=0) if call.arguments.robust else None
-        self._sample = self._signals(sampled)
+        self._sampled = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
+        self._unit = np.abs(call.problem(self._sampled).Y).max() or 1.0  # lest a square overflow
 
-    def choose(self) -> tuple[Indices, Indices]:
-        """The shared columns, and the signals that some other column would fit much better."""
-        arguments, count = self._call.arguments, len(self._call.signals)
-        kept = np.searchsorted(self._allowed, _columns_of(self._call, Keep))
-        means = self._means()
-        if not len(means.Y):  # no signal has data
-            return self._allowed[kept if kept.size else [0]], np.empty(0, np.intp)
-        columns = unshared = np.empty(0, np.intp)
-        for _ in range(_ROUNDS):
-            search = SharedSearch(self._library, self._basis, means, kept)
-            fit = search.best(arguments.k, arguments.max_k or self._allowed.size)
-            if fit.columns == set(columns.tolist()):
-                break
-            columns = np.array(sorted(fit.columns))
-            unshared = self._unshared(columns)
-            if count <= CLUSTERS or not 0 < unshared.size <= _FEW * count:
-                break
-            means = means.joined(self._signals(np.sort(unshared[:_MOST_JOINING])))
-        return self._allowed[columns], unshared
-
-    def _means(self) -> Weighted:
+    def means(self) -> Weighted:
         """What the search fits: the means of clusters, or the signals if they are few."""
-        means = self._sample
-        if len(self._call.signals) > CLUSTERS:
-            means = cluster_means(self._sample, (block for _, block in self._blocks()))
-        has_data = means.weights.any(axis=1)
-        return Weighted(means.Y[has_data], means.weights[has_data])
+        sample = self.weighted(self._sampled)
+        if self._call.options.robust and sample.weights.any():
+            # Under too few columns a peak would pass for an outlier, so these are too many.
+            search = self._search(self._means_of(sample, is_whole=True))
+            self._plausible = np.array(sorted(search.start()))
+            sample = self.weighted(self._sampled)
+        return self._means_of(sample, is_whole=len(self._sampled) == len(self._call.signals))
 
-    def _unshared(self, columns: Indices) -> Indices:
-        """The signals in whose residual one more column would be significant, the worst first."""
-        count = len(self._call.signals)
-        roots = np.sqrt(self._sample.weights.mean(axis=0))
-        test = OneMoreColumn(self._library, self._basis, columns, roots, _FALSE_ALARMS / count)
-        scores = np.zeros(count)
-        for which, block in self._blocks():
-            scores[which] = test.scores(block)
-        return np.argsort(-scores)[: np.count_nonzero(scores > 1)]
+    def best_columns(self, means: Weighted) -> Indices:
+        options = self._call.options
+        every = np.arange(self.allowed.size + self._added)
+        if not len(means.Y) or (options.k or 0) >= self.allowed.size:
+            return every
+        k = options.k + self._added if options.k else None
+        most = (options.max_k or self.allowed.size) + self._added
+        columns = self._search(means).best(k, most)
+        return columns if columns.size > self._added else np.union1d(columns, [0])
 
-    def _blocks(self) -> Iterator[tuple[Indices, Weighted]]:
-        count = len(self._call.signals)
-        size = max(_BLOCK_ENTRIES // self._call.A.shared.m, 1)
-        for start in range(0, count, size):
-            which = np.arange(start, min(start + size, count))
-            yield which, self._signals(which)
-
-    def _signals(self, which: Indices) -> Weighted:
-        """These signals. Counts are weighed by their expected size, and outliers not at all."""
+    def call_on(self, columns: Indices) -> Call:
+        """The call that fits each signal on all of these columns, and on no other."""
         call = self._call
-        problem = call.signals.problem(which, call.A, 0.0, False)
-        Y = problem.Y / self._unit
-        weights = np.broadcast_to(1.0 if problem.weights is None else problem.weights, Y.shape)
-        if not call.arguments.loss.is_signed:
-            one_count = 1 / self._unit
-            weights = weights / np.outer(Y.mean(axis=1) + one_count, self._row_means + one_count)
-        if self._row_tops is not None:
-            tops = np.maximum(np.quantile(np.abs(Y), 0.9, axis=1)[:, None], self._row_tops)
-            weights = np.where((np.abs(Y) > _TOWERING * tops) & (tops > 0), 0.0, weights)
-        return Weighted(Y, weights)
+        chosen = self.allowed[columns[columns < self.allowed.size]]
+        others = np.delete(np.arange(call.A.shared.n), chosen)
+        return replace(
+            call,
+            options=replace(call.options, k=chosen.size, max_k=None),
+            on_columns=with_one_exclusion([*call.on_columns, Exclude(others)]),
+        )
 
+    def unshared(self, columns: Indices, solution: Solution) -> Indices:
+        """The signals for which one more column would be significant, the worst first."""
+        count = len(self._call.signals)
+        needs = np.zeros(count)
+        if columns.size < self.allowed.size + self._added and not current_workers().is_interrupted:
+            for block in self._blocks():
+                which, problem = self._screened(block)
+                if which.size:
+                    fit = solution[which].among(self.allowed)
+                    model = self._call.model
+                    chance = _FALSE_ALARMS / count
+                    needs[which] = need_for_another_column(model, problem, fit, columns, chance)
+        return np.argsort(-needs)[: np.count_nonzero(needs > 1)]
 
-def _scaled(rows: Array) -> Array:
-    """Each row with a largest entry of 1, so that no square leaves the range of float64."""
-    largest = np.abs(rows).max(axis=1, keepdims=True)
-    return rows / np.where(largest > 0, largest, 1.0)
+    def weighted(self, signals: Indices) -> Weighted:
+        """Those of these signals that have data, with the weights that the loss gives them."""
+        which, problem = self._screened(signals)
+        if self._plausible is not None and which.size:
+            model = self._call.model
+            narrowed = problem.on_columns(self._plausible)
+            solver = model.refitting(model.solver(Swap(), is_thorough=False), chooses_k=False)
+            problem = model.loss.adjusted(narrowed, solver(narrowed, narrowed.n))
+            self._dispersions.append(problem.dispersions.mean())
+        weights = 1.0 if problem.weights is None else problem.weights
+        return Weighted(problem.Y / self._unit, np.broadcast_to(weights, problem.Y.shape))
+
+    def _screened(self, signals: Indices) -> tuple[Indices, Problem]:
+        """Those of these signals that have data, and their problem without any gross outliers."""
+        call = self._call
+        problem = changed_by(call.on_columns, call.problem(signals))
+        usable = np.flatnonzero(problem.rows_in_use)
+        problem = problem[usable]
+        if call.options.robust and usable.size:
+            most = (call.options.k or self.allowed.size) + self._added
+            is_outlier = screen_of(call).outliers(problem, min(most, problem.n))
+            problem = problem.on_rows(~is_outlier) if is_outlier.any() else problem
+        return signals[usable], problem
+
+    def _means_of(self, sample: Weighted, is_whole: bool) -> Weighted:
+        """The means of the sample if that `is_whole`, and otherwise of all the signals."""
+        if not len(sample.Y) or (is_whole and len(sample.Y) <= CLUSTERS):
+            return sample
+        return cluster_means(sample, [sample] if is_whole else map(self.weighted, self._blocks()))
+
+    def _search(self, means: Weighted) -> SharedSearch:
+        """The search on these means. If their weights differ only in size, they share a matrix."""
+        call = self._call
+        counts = means.weights.max(axis=1)
+        weights = means.weights / counts[:, None]
+        if np.allclose(weights, weights[0], rtol=1e-12, atol=0):
+            weights = weights[:1]
+        problem = replace(
+            changed_by(call.on_columns, call.problem(self._sampled[:1])),
+            Y=means.Y * self._unit,
+            weights=None if (weights == 1).all() else weights,
+            dispersion=np.full((1, 1), np.mean(self._dispersions or 1.0)),
+        )
+        return SharedSearch(call.model, problem, counts)
+
+    def _blocks(self) -> Iterator[Indices]:
+        call = self._call
+        size = max(_BLOCK_ENTRIES // max(call.A.shared.m, call.A.shared.n), 1)
+        return call.signals.blocks(size, call.A.shared.m * call.A.shared.n)

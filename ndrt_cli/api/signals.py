@@ -73,6 +73,17 @@ class Signals:
             self, weights=np.where(rows[None], 1.0 if self.weights is None else self.weights, 0.0)
         )
 
+    def spread_over(self, m: int, places: Indices) -> "Signals":
+        """These signals on m rows, of which they have only those at `places`."""
+        spreading = sparse.eye_array(m, format="csr")[places]
+        weights = np.ones((1, places.size)) if self.weights is None else self.weights
+        if sparse.issparse(self.Y):
+            Y = sparse.csr_array(self.Y @ spreading)
+        else:
+            Y = np.zeros((len(self), m), self.Y.dtype)
+            Y[:, places] = self.Y
+        return replace(self, Y=Y, weights=weights @ spreading)
+
     def with_weights(self, weights: Any) -> "Signals":
         m = self.Y.shape[1]
         if weights is not None:

@@ -18,7 +18,7 @@ from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.inference.shifting import at_each_shift
-from ndrt_cli.linalg.vectors import Indices, Mask
+from ndrt_cli.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.runtime.blas import blas_threads_for
 from ndrt_cli.runtime.workers import current_workers, working_with
 from ndrt_cli.solvers.function import UsersFunction
@@ -45,10 +45,12 @@ class Answers:
         self.at_max_k = np.zeros(count, bool)
         self.findings = np.zeros(count, np.intp)
         self.parallel_pairs = np.full((count, 2), -1)
+        self.shared_columns: int | None = None  # how many there are, under `shared`
 
     def __getitem__(self, rows: Indices) -> "Answers":
         chosen = Answers(0)
-        vars(chosen).update({name: values[rows] for name, values in vars(self).items()})
+        tables = {name: values for name, values in vars(self).items() if values is not None}
+        vars(chosen).update({name: values[rows] for name, values in tables.items()})
         return chosen
 
 
@@ -69,7 +71,6 @@ def solve(call: Call, progress: Progress | None) -> Answers:
         answers = answers[places]
         if progress:
             progress(empty.size - 1)
-    _warn_of(call, answers)
     return answers
 
 
@@ -88,8 +89,8 @@ def _solve_all(call: Call, progress: Progress | None) -> Answers:
                 rows, problem = _problem(call, block)
                 if rows.size:
                     found = _fit(call, problem, call.signals.start(rows, call.A), deadline)
-                    for which, part in _as_fitted(call, problem, found):
-                        checked = _check(call, part, found[which], answers, rows[which])
+                    for which, part, fitted in fitted_curves(call, problem, found):
+                        checked = _check(call, part, found[which], fitted, answers, rows[which])
                         parts.append((rows[which], checked))
             left -= block.size
             if progress:
@@ -103,7 +104,7 @@ def _solve_all(call: Call, progress: Progress | None) -> Answers:
 def _blocks(call: Call, is_watched: bool) -> list[Indices]:
     """The signals in lots that bound the memory. If progress is watched, the first are small."""
     count = len(call.signals)
-    if call.arguments.pool:
+    if call.options.pool:
         return [np.arange(count)]
     m, n = call.A.shared.m, call.A.shared.n
     size = _BLOCK_ENTRIES // max(m, n // 8, 64)
@@ -117,56 +118,51 @@ def _blocks(call: Call, is_watched: bool) -> list[Indices]:
 
 def _problem(call: Call, block: Indices) -> tuple[Indices, Problem]:
     """The signals of a block that have data, and their problem."""
-    arguments = call.arguments
-    problem = call.signals.problem(block, call.A, arguments.tol, stays_sparse=arguments.pool)
-    groups = call.grouping.of_columns if call.grouping else None
-    problem = replace(
-        problem,
-        groups=groups,
-        precision=call.precision,
-        basis=call.basis,
-        free_count=call.model.free_count,
-    )
+    problem = call.problem(block, stays_sparse=call.options.pool)
     usable = np.flatnonzero(problem.rows_in_use)
     return block[usable], problem if usable.size == block.size else problem[usable]
 
 
-def _as_fitted(call: Call, problem: Problem, found: Solution) -> Iterator[tuple[Indices, Problem]]:
-    """The signals in lots, each with the caller's A at the shift that was found for it."""
+def fitted_curves(
+    call: Call, problem: Problem, found: Solution
+) -> Iterator[tuple[Indices, Problem, Array]]:
+    """Yield the signals in blocks, each with its problem and its fitted curves.
+
+    A curve is Ax with all that is fitted beside it, from the caller's A at the signal's shift.
+    """
     for block, dense in problem.blocks():
         for which, part in at_each_shift(call.shifter, dense, found.shift[block]):
-            yield block[which], part
+            yield block[which], part, part.fitted(found[block[which]])
 
 
 def _fit(call: Call, problem: Problem, start: Solution | None, deadline: float) -> Solution:
     """After Ctrl-C the local search stands in for the algorithm, until the `deadline`."""
-    arguments = call.arguments
+    options = call.options
     if time.monotonic() > deadline:
         return _unsolved(call, len(problem), StopReason.INTERRUPTED)
     if current_workers().is_interrupted:
-        quick = replace(arguments, algorithm=Swap(), uncertainty=False)
+        quick = replace(options, algorithm=Swap(), uncertainty=False)
         with working_with(interruption=None):
-            found = _fit(replace(call, arguments=quick), problem, start, deadline)
+            found = _fit(replace(call, options=quick), problem, start, deadline)
         return found.labelled("reason", StopReason.INTERRUPTED)
     solver = layered_solver(call)
-    found = solver(problem, arguments.k or arguments.max_k or problem.n, start)
-    if arguments.k:
-        found = replace(found, k=np.full(len(found), min(arguments.k, np.iinfo(np.intp).max)))
+    found = solver(problem, options.k or options.max_k or problem.n, start)
+    if options.k:
+        found = replace(found, k=np.full(len(found), min(options.k, np.iinfo(np.intp).max)))
     return found
 
 
 def _check(
-    call: Call, problem: Problem, found: Solution, answers: Answers, rows: Indices
+    call: Call, problem: Problem, found: Solution, fitted: Array, answers: Answers, rows: Indices
 ) -> Solution:
     """Verify and diagnose the fits, and note the outcome in these rows of the answers."""
     model = call.model
-    fitted = problem.fitted(found)
     verified = verify(problem, model.loss, call.on_columns + model.constraints, found, fitted)
     found = verified.solution
     is_broken = ~verified.is_feasible & (found.reason != StopReason.INTERRUPTED)
-    if is_broken.any() and not isinstance(call.arguments.algorithm, UsersFunction):
+    if is_broken.any() and not isinstance(call.options.algorithm, UsersFunction):
         raise RunError(
-            f"the answer of {call.arguments.name} for signal {rows[is_broken][0]} breaks a "
+            f"the answer of {call.options.algorithm_name} for signal {rows[is_broken][0]} breaks a "
             "constraint. This is a fault in ndrt, and not in your input; please report it"
         )
     answers.has_data[rows] = True
@@ -176,15 +172,15 @@ def _check(
     answers.findings[rows], answers.parallel_pairs[rows] = diagnose(
         problem, model, call.on_columns, found, fitted, verified.is_worse_than_zero
     )
-    if call.arguments.k is None:
+    if call.options.k is None:
         answers.at_max_k[rows] = _is_at_max_k(call, problem, found)
     return found
 
 
 def _unsolved(call: Call, count: int, reason: StopReason) -> Solution:
-    arguments = call.arguments
+    options = call.options
     return Solution.zero(
-        count, objective=0.0, reason=reason, method=arguments.name, k=arguments.k or 0
+        count, objective=0.0, reason=reason, method=options.algorithm_name, k=options.k or 0
     )
 
 
@@ -192,19 +188,19 @@ def _is_at_max_k(call: Call, problem: Problem, found: Solution) -> Mask:
     """Whether a larger k might have been chosen, had it been allowed."""
     usable = changed_by(call.on_columns, problem)
     added = sum(each.added_columns for each in call.on_columns)
-    max_k = call.arguments.max_k
+    max_k = call.options.max_k
     largest = call.model.largest_k(usable, None)
     if max_k:
         largest = np.full(len(found), max_k + added)
     return (found.k + added == largest) & (largest < usable.n) & ~found.is_exact(problem.tol)
 
 
-def _warn_of(call: Call, answers: Answers) -> None:
+def warn_of(call: Call, answers: Answers) -> None:
     """One warning for each kind of doubtful answer, however many signals have it."""
-    arguments, solution = call.arguments, answers.solution
+    options, solution = call.options, answers.solution
     limit = solution.k[answers.at_max_k].max(initial=0)
     cause = "do A and y belong together?"
-    if "total" in arguments.asked:
+    if "total" in options.asked:
         cause = (
             "total is probably in other units than y's. For shares, leave it out and divide x by "
             "its sum, as --proportions does"
@@ -215,18 +211,18 @@ def _warn_of(call: Call, answers: Answers) -> None:
         f"k reached max_k = {limit}, and a larger one may fit better": answers.at_max_k,
         f"the fit is worse than x = 0; {cause}": is_worse_than_zero,
     }
-    if arguments.k is None:
+    if options.k is None and answers.shared_columns is None:
         is_explicable = solution.widest < solution.objective / math.sqrt(2)
         trouble = (
             "x = 0 was chosen, although NNLS explains most of y; give k if y is more than noise"
         )
         troubles[trouble] = is_explicable & (solution.counts == 0)
-    if arguments.uncertainty:
+    if options.uncertainty:
         unsettled = [not found.is_settled for found in filter(None, solution.posterior)]
         troubles["the chains have not settled, so the probabilities are rough"] = unsettled
-    if arguments.max_shift:
-        trouble = f"the shift reached max_shift = {arguments.max_shift:g}, and may be larger"
-        troubles[trouble] = np.abs(solution.shift) >= arguments.max_shift
+    if options.max_shift:
+        trouble = f"the shift reached max_shift = {options.max_shift:g}, and may be larger"
+        troubles[trouble] = np.abs(solution.shift) >= options.max_shift
     for trouble, where in troubles.items():
         if (count := np.count_nonzero(where)) and len(solution) > 1:
             warn(f"for {count:,} of {len(solution):,} signals, {trouble}")

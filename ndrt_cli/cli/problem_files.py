@@ -15,6 +15,7 @@ from ndrt_cli.linalg.vectors import Array
 
 if TYPE_CHECKING:
     from ndrt_cli.files.table import Table
+    from ndrt_cli.labels.rows import Rows
 
 _REPEATS = ("first", "sum", "mean")
 _matching = partial(flag, section="Lining up A and y")
@@ -49,7 +50,8 @@ class Matching:
 
 class Inputs(NamedTuple):
     A: "Table"
-    y: "Table"
+    y: "Table"  # with its rows in the order of A's
+    rows: "Rows"
     others: dict[str, Array]  # by the name of their flag
     image: tuple[int, ...] | None  # the signals are its pixels, row by row
     account: list[str]  # what was read
@@ -82,7 +84,7 @@ def read_inputs(
     tables = read_pair(sources.pop("A"), sources.pop("y"), *pair)
     read_A, read_y = (replace(table, gaps_allowed=skip_missing) for table in tables)
     read_A = _with_blank_columns(read_A, exclude or [])
-    A, y, _, doubts = matched = match_signals(
+    A, y, _, doubts, rows = matched = match_signals(
         read_A, read_y, matching.column, matching.match, matching.repeats, holds_counts
     )
     others = {}
@@ -100,7 +102,7 @@ def read_inputs(
     if order is not None:
         y = y.take_columns(order)
         others = {name: v[:, order] if v.shape[1] > 1 else v for name, v in others.items()}
-    return Inputs(A, y, others, image, account)
+    return Inputs(A, y, rows, others, image, account)
 
 
 def _with_blank_columns(A: "Table", names: list[str]) -> "Table":

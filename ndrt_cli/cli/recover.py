@@ -8,16 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
-from ndrt_cli.api.arguments import check_arguments
+from ndrt_cli.api.options import Options
 from ndrt_cli.cli.console import SignalProgress, note, relayed_warnings, warn
 from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.cli.inputs import MatrixFile, Reading
 from ndrt_cli.cli.problem_files import Inputs, Matching, read_inputs
 from ndrt_cli.cli.recover_flags import MethodFlags, ProblemFlags, columns_named
 from ndrt_cli.common.errors import InputError
-from ndrt_cli.core.result import Interrupted, StopReason
+from ndrt_cli.core.result import StopReason
 
 if TYPE_CHECKING:
     from ndrt_cli.report.fits.solution import Report
@@ -29,7 +30,7 @@ ndrt recover library.xlsx spectrum.txt --k 3 --match interpolate
 ndrt recover library.mat:A scene.hdr --k 3 --out x.npz --plot maps.png
 ndrt recover data.mat:A data.mat:y --k 50 --algorithm ndrtp --json"""
 
-_ARRAYS = ("weights", "x0")  # the arguments of `recover` that come from files
+_COLUMNS = ("keep", "exclude", "free")  # the options that name columns of A
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _MORE_OUTPUT = "More output"
 _output = partial(flag, section=_MORE_OUTPUT)
@@ -69,7 +70,7 @@ def recover(
     """Find a sparse nonnegative x that explains y."""
     with redirect_stdout(sys.stderr):  # a user's function may print
         keywords = problem.keywords() | method.keywords()
-        loss = check_arguments(keywords).loss  # a clash of flags, before any file is read
+        loss = Options.of(keywords).loss_type  # which refuses a clash before any file is read
         named = {
             "A": a_file,
             "y": y_file,
@@ -82,9 +83,8 @@ def recover(
         inputs = read_inputs(
             files, reading, matching, problem.skip_missing, problem.exclude, not loss.is_signed
         )
-        if problem.groups:
-            keywords["groups"] = _read_groups(problem.groups, reading, inputs)
-        report = _solve(inputs, keywords)
+        groups = _read_groups(problem.groups, reading, inputs) if problem.groups else None
+        report = _solve(inputs, keywords, groups)
     _write(report, inputs, output)
     if report.is_interrupted:
         raise typer.Exit(130)
@@ -116,30 +116,32 @@ def _read_groups(file: str, reading: Reading, inputs: Inputs) -> Any:
     return read_groups(Source.parse(file), hints, inputs.A.columns.labels, inputs.A.values.shape[1])
 
 
-def _solve(inputs: Inputs, keywords: dict[str, Any]) -> "Report":
-    from ndrt_cli.api.arrays import Labelled
-    from ndrt_cli.api.recover import recover
+def _solve(inputs: Inputs, keywords: dict[str, Any], groups: Any) -> "Report":
+    from ndrt_cli.api.call import Arrays, Call
+    from ndrt_cli.api.outcome import Outcome
     from ndrt_cli.report.fits.solution import Report
     from ndrt_cli.runtime.memory import keep_freed_memory
 
     keep_freed_memory()
     labels = inputs.A.columns.labels
-    keywords = keywords | {name: inputs.others[name] for name in _ARRAYS if name in inputs.others}
-    keywords |= {
-        name: columns_named(keywords[name] or [], labels) for name in ("keep", "exclude", "free")
-    }
+    columns = {name: columns_named(keywords[name] or [], labels) for name in _COLUMNS}
+    starts = {"x0": inputs.others["x0"]} if "x0" in inputs.others else {}
+    options = Options.of(keywords | columns | starts | {"sparse_x": True})
+    arrays = Arrays(
+        A=inputs.A.values,
+        y=inputs.y.values,
+        weights=inputs.others.get("weights"),
+        x0=starts["x0"] if options.has_x0 else None,
+        groups=groups,
+        labels=labels,
+        rows=inputs.rows,
+    )
     count = inputs.y.values.shape[1]
     with relayed_warnings(), SignalProgress(count, inputs.account) as progress:
-        try:
-            A = Labelled(inputs.A.values, labels)
-            result = recover(A, inputs.y.values, **keywords, sparse_x=True, progress=progress)
-        except Interrupted as interruption:
-            result = interruption.result
+        outcome = Outcome.of(Call.of(options, arrays), progress)
     return Report(
-        result=result,
-        keywords=keywords,
+        outcome=outcome,
         seconds=progress.seconds,
-        A=inputs.A.values,
         column_labels=labels,
         signals=inputs.y.columns.labels,
         truth=inputs.others.get("truth"),
@@ -159,7 +161,11 @@ def _write(report: "Report", inputs: Inputs, output: Output) -> None:
             write_solution(output.out, X, report.labels, report.signals, report.image)
             note(f"Wrote x to {output.out}")
         if output.fit:
-            write_fit(output.fit, inputs.y, inputs.A, report.fitted(slice(None)), report.baseline)
+            in_order = np.argsort(inputs.rows.in_y)  # y's own
+            curves = report.curves(np.arange(len(report)), in_order)
+            write_fit(
+                output.fit, inputs.y.take_rows(in_order), inputs.A.take_rows(in_order), *curves
+            )
             note(f"Wrote the fit to {output.fit}")
     finally:  # a full disk must not cost the answer, nor a closed pipe the file
         print(json.dumps(report.as_json()) if output.as_json else describe(report), flush=True)

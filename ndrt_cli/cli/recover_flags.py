@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from ndrt_cli.api.options import NAMES
+from ndrt_cli.api.algorithm_options import NAMES
 from ndrt_cli.api.recover import recover
 from ndrt_cli.cli.flags import flag, parse_options, switch
 from ndrt_cli.common.errors import InputError
@@ -83,7 +83,8 @@ class ProblemFlags:
         _constraint("These columns may take either sign, and do not count toward k.", "COLUMNS"),
     ] = None
     baseline: Annotated[
-        int | None, _constraint("Also fit a polynomial in the row's position.", "DEGREE")
+        int | None,
+        _constraint("Also fit a polynomial along A's axis, or else along its rows.", "DEGREE"),
     ] = None
 
     def keywords(self) -> dict[str, Any]:

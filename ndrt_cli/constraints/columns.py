@@ -37,7 +37,6 @@ class Keep(_OnColumns):
     """Columns that always take a place among the k."""
 
     option = "keep"
-    needs_search = True
 
     def change(self, problem: Problem) -> Change:
         return Change(replace(problem, kept=np.union1d(problem.kept, self.columns)))

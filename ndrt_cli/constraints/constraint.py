@@ -19,6 +19,8 @@ class Context(NamedTuple):
     n: int
     labels: list[Any] | None  # of A's columns
     is_signed: bool  # whether the loss allows Ax to be negative
+    axis: Array  # the place of each row, from −1 to 1
+    rows_of_A: int  # as it was given, before any were left out
 
 
 def _unchanged(solution: Solution) -> Solution:
@@ -38,8 +40,6 @@ class Constraint(ABC):
     """An option of `recover` that restricts x, and is met by changing the problem."""
 
     option: ClassVar[str]  # the argument of `recover` that asks for it
-    refuses: ClassVar[tuple[str, ...]] = ()  # options that it does not go with
-    needs_search: ClassVar[bool] = False  # whether only auto, swap and exact can honour it
 
     # A change of the columns alone holds under any loss, and is made before all else. Any other
     # change holds only for least squares, and is made to each such problem that the loss poses.

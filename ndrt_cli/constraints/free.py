@@ -36,9 +36,10 @@ class Intercept(Constraint):
 
 @dataclass(frozen=True)
 class Baseline(Constraint):
-    """A polynomial in the row's position, by Legendre's polynomials."""
+    """A polynomial along A's axis, by Legendre's polynomials."""
 
     degree: int
+    axis: Array  # the place of each row, from −1 to 1
 
     option = "baseline"
 
@@ -52,21 +53,20 @@ class Baseline(Constraint):
 
     @classmethod
     def of(cls, value: Any, context: Context) -> Constraint:
-        return cls(value)
+        if value >= context.rows_of_A:
+            raise InputError(
+                f"a baseline of degree {value} needs more than {context.rows_of_A} rows"
+            )
+        return cls(value, context.axis)
 
     def basis(self, A: MatrixBatch) -> Array:
-        m = A.shared.m
-        if self.degree >= m:
-            raise InputError(f"a baseline of degree {self.degree} needs more than {m} rows")
-        values = np.polynomial.legendre.legvander(np.linspace(-1, 1, m), self.degree)
-        return values.T.astype(np.float64)
+        return np.polynomial.legendre.legvander(self.axis, self.degree).T.astype(np.float64)
 
 
 class Free(Exclude):
     """Columns of A. The search passes them over, so they count toward neither k nor `total`."""
 
     option = "free"
-    refuses = ("max_shift", "uncertainty")
 
     def basis(self, A: MatrixBatch) -> Array:
         return A.columns(self.columns[None])[0]

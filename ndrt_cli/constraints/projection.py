@@ -48,6 +48,17 @@ class Projection(AlwaysInPlace):
         return Change(replace(problem, A=A, Y=Y, rounding=rounding, basis=None), restore)
 
 
+def without_free_terms(problem: Problem) -> Array:
+    """Y less its weighted least-squares fit by the problem's basis alone, p × m."""
+    if problem.basis is None:
+        return problem.Y
+    weights = 1.0 if problem.weights is None else problem.weights
+    lengths = np.array([problem.norms(vector[None]) for vector in problem.basis]).T
+    Q, _ = _orthonormalised(problem, problem.basis, lengths)
+    coefficients = np.vecdot(Q, (weights * problem.Y)[:, None])
+    return problem.Y - (coefficients[:, None] @ Q)[:, 0]
+
+
 def _orthonormalised(problem: Problem, basis: Array, lengths: Array) -> tuple[Array, Array]:
     """Gram–Schmidt, twice over, under each of the problem's w rows of weights.
 

@@ -26,7 +26,6 @@ class Total(Constraint):
     total: float
 
     option = "total"
-    refuses = ("uncertainty", "pool")
     fewest_columns = 1
     added_rows = 1
 

@@ -14,8 +14,6 @@ class Weights(AlwaysInPlace):
     The weights are part of the problem, since missing values and losses set them too.
     """
 
-    option = "weights"
-
     def change(self, problem: Problem) -> Change:
         if problem.weights is None:
             return Change(problem)

@@ -92,7 +92,8 @@ class Result:
             signals.
         groups: With `groups`, the same answer added up by group.
         shift: With `max_shift`, the rows by which y lies after A.
-        baseline: With `baseline`, the polynomial's values, shaped like y.
+        baseline: With `baseline`, the polynomial's values, shaped like y and in its order. A row
+            that has no partner in A gets NaN.
     """
 
     x: Array
@@ -114,7 +115,7 @@ class Result:
     diagnostics: tuple[str, ...] | list[Any] = ()
     groups: Groups | None = None
     shift: float | Array = 0.0
-    _details: dict[str, Any] | None = field(default=None, repr=False)  # for the command's report
+    _details: dict[str, Any] | None = field(default=None, repr=False)  # in earlier pickles only
     baseline: float | Array = 0.0
 
     def to_pandas(self) -> Any:

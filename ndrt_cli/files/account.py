@@ -8,7 +8,7 @@ _MOST_ITEMS = 5
 
 def account_for(matched: Matched) -> list[str]:
     """The three lines that say what was read of A and of y, and how their rows were paired."""
-    A, y, how, _ = matched
+    A, y, how = matched.A, matched.y, matched.how
     return [describe(A), describe(y), f"{y.values.shape[0]:,} rows, paired by {how}"]
 
 

@@ -1,7 +1,8 @@
 """Line up one table with another, as `labels.alignment` decides."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,8 @@ from ndrt_cli.labels.alignment import Arrangement, Rules, TableLabels, align, li
 from ndrt_cli.labels.comparison import LabelSet
 from ndrt_cli.labels.long_tables import Widening
 from ndrt_cli.labels.pairing import Pairing, Wording, rows_in_order_of
-from ndrt_cli.linalg.vectors import Array, Mask
+from ndrt_cli.labels.rows import Rows
+from ndrt_cli.linalg.vectors import Array, Indices, Mask
 
 _WORDING = Wording("--match {}", "say how to merge them with --repeats first, sum or mean")
 
@@ -26,6 +28,7 @@ class Matched(NamedTuple):
     y: Table  # with one signal a column, and its rows in the order of A's
     how: str  # the rows were paired
     warnings: tuple[str, ...]
+    rows: Rows
 
 
 def match_signals(
@@ -49,11 +52,16 @@ def match_signals(
     y = _with_single_row_upright(y, A.rows)
     rules = Rules(match, merges_repeats=bool(repeats), holds_counts=holds_counts, wording=_WORDING)
     alignment = align(_labels_of(A), _labels_of(y), rules)
+    as_read = A
     A = _arranged(A, alignment.A, repeats, column=None)
     y = _arranged(y, alignment.y, repeats, column, match == "zeros")
     pairing = alignment.pairing
     doubts = list(alignment.warnings)
-    if pairing:
+    labels = next(iter(A.rows.keys), None)
+    rows = Rows.by_position(A.values.shape[0], labels)
+    if pairing and labels:
+        if match != "zeros":  # which gives y all the rows of A
+            rows = Rows.of(pairing, labels, y.values.shape[0], partial(_usable_values, A))
         if pairing.resampling is not None and not holds_counts:
             doubts += doubt_of_bins(A, y)
         A = _rows_of_A(A, pairing)
@@ -63,11 +71,15 @@ def match_signals(
     elif match is None:
         doubts += doubt_of_position(A, y) + doubt_of_position(y, A)
     good = np.flatnonzero(_is_good(A) & _is_good(y))
+    rows = rows.only(good, partial(_usable_values, A))
+    plan = alignment.A
+    if plan.kept is not None and not (plan.merged or plan.widening or (pairing and pairing.axes)):
+        rows = _among_all_rows(rows, plan.kept, as_read)
     A = A.take_rows(good)
     y = y.take_rows(good)
     A.require_finite()
     y.require_finite()
-    return Matched(A, y, pairing.how if pairing else "position", tuple(doubts))
+    return Matched(A, y, pairing.how if pairing else "position", tuple(doubts), rows)
 
 
 def match_solutions(A: Table, y: Table, x: Table, flag: str, column: str | None) -> Array:
@@ -99,6 +111,19 @@ def match_weights(y: Table, weights: Table, column: str | None) -> Array:
         weights = _in_order_of(y.columns, weights.transposed(), "--weights", "y").transposed()
     weights.require_finite()
     return weights.values
+
+
+def _usable_values(A: Table) -> Any:
+    """A's numbers, with NaN in the rows that its file calls bad bands."""
+    is_good = _is_good(A)
+    return A.values if is_good.all() else np.where(is_good[:, None], A.values, np.nan)
+
+
+def _among_all_rows(rows: Rows, kept: Indices, A: Table) -> Rows:
+    """The rows on the grid of all A's rows, if only the `kept` ones have been paired."""
+    whole = Rows.by_position(A.values.shape[0], next(iter(A.rows.keys), None))
+    on_grid = partial(_usable_values, A)
+    return rows._replace(in_grid=kept[rows.in_grid], axis=whole.axis, A_on_grid=on_grid)
 
 
 def _with_found_labels(table: Table, *wanted: Axis) -> Table:

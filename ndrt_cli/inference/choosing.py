@@ -21,19 +21,19 @@ _LEAST_FREEDOM = 4  # fewer rows tell little of the noise, and too low a level d
 class ChooseK:
     """Fit many columns, guess k by dropping them one by one, and search around the guess.
 
-    As a solver, it takes its k for the largest that may be chosen, provided that it `has_max_k`.
+    As a solver it ignores the k that it is given. Only `max_k` limits its choice.
     """
 
     model: Model
     algorithm: Swap
-    has_max_k: bool
+    max_k: int | None  # the caller's, with any column that a constraint adds
 
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         model = self.model
         explorer = self.algorithm
         if isinstance(explorer, Exact):  # a long proof is wanted only at the chosen k
             explorer = Auto(explorer.max_iter, explorer.time_limit or np.inf)
-        largest = model.largest_k(problem, k if self.has_max_k else None)
+        largest = model.largest_k(problem, self.max_k)
         widest = solve_at_each_k(model.solver(explorer), problem, largest)
         noise = self._noise(problem, widest, largest)
         scores = _Scores(model, problem, widest, largest, noise)
@@ -42,9 +42,10 @@ class ChooseK:
         best = scores.best
         ks = scores.k.copy()
         is_open = ~best.is_proved(problem.tol) & (ks > 0)
-        if self.has_max_k:  # the criterion has run out of rows, and the caller allows more
-            wants_more = (ks == largest) & (ks < min(k, problem.n)) & ~best.is_exact(problem.tol)
-            ks[wants_more] = min(k, problem.n)
+        if self.max_k:  # the criterion may have run out of rows, where the caller allows more
+            allowed = min(self.max_k, problem.n)
+            wants_more = (ks == largest) & (ks < allowed) & ~best.is_exact(problem.tol)
+            ks[wants_more] = allowed
             best = replace(best, bound=np.where(wants_more, 0.0, best.bound))
             is_open |= wants_more
         if (which := np.flatnonzero(is_open)).size:
@@ -53,9 +54,9 @@ class ChooseK:
             best = best.updated(which, found.best_of(best[which]))
         return replace(best, k=ks, neighbours=scores.neighbours(), widest=widest.objective)
 
-    def guess(self, problem: Problem, k: int) -> tuple[Indices, Array]:
+    def guess(self, problem: Problem) -> tuple[Indices, Array]:
         """A quick guess of each signal's k, and its score, by which problems can be compared."""
-        largest = self.model.largest_k(problem, k if self.has_max_k else None)
+        largest = self.model.largest_k(problem, self.max_k)
         widest = solve_at_each_k(self.model.solver(Swap(), is_thorough=False), problem, largest)
         scores = _Scores(self.model, problem, widest, largest, np.full(len(problem), np.nan))
         return scores.k, scores.guessed

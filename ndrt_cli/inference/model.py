@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ndrt_cli.constraints.constraint import Constraint, changed_by, constrained
+from ndrt_cli.constraints.constraint import Constraint, constrained
 from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.inference.criterion import Criterion
@@ -39,19 +39,24 @@ class Model:
 
     def least_squares(self, problem: Problem, fit: Solution) -> Problem:
         """The plain least-squares problem that stands for this model near the fit."""
-        return changed_by(self.constraints, self.loss.quadratic(problem, fit))
+        return self.least_squares_with_units(problem, fit)[0]
 
-    def elimination_path(self, problem: Problem, fit: Solution) -> tuple[Array, Array]:
-        """As the function of that name, but with this model's objective at each number of columns.
-
-        The objective's square is taken to rise as the residual's does in `least_squares`.
-        """
+    def least_squares_with_units(self, problem: Problem, fit: Solution) -> tuple[Problem, Array]:
+        """`least_squares`, and for each signal what a small residual of 1 in it is worth here."""
         plain = self.loss.quadratic(problem, fit)
         units = np.ones(len(problem))
         for constraint in self.constraints:
             change = constraint.change(plain)
             plain = change.problem
             units = units * change.unit
+        return plain, units
+
+    def elimination_path(self, problem: Problem, fit: Solution) -> tuple[Array, Array]:
+        """As the function of that name, but with this model's objective at each number of columns.
+
+        The objective's square is taken to rise as the residual's does in `least_squares`.
+        """
+        plain, units = self.least_squares_with_units(problem, fit)
         ranks, residuals = elimination_path(plain, fit.supports)
         least = np.take_along_axis(residuals, fit.counts[:, None], axis=1)
         rises = np.sqrt(np.maximum(residuals - least, 0.0)) * np.sqrt(residuals + least)
@@ -65,11 +70,15 @@ class Model:
         """For each signal, the rows that are left to judge x by.
 
         Where the noise is learnt, rows in which y is exactly 0 do not count, beyond a first few.
-        They have no noise, and would make that of the others look smaller than it is.
+        They have no noise, and would make that of the others look smaller than it is. Beside a
+        free term, 0 is a value like any other.
         """
         rows = problem.informative_rows
-        if self.loss.learns_noise and problem.m > _FEWEST_ROWS:
-            rows = np.minimum(rows, np.maximum(np.count_nonzero(problem.Y, axis=1), _FEWEST_ROWS))
+        if self.loss.learns_noise and problem.m > _FEWEST_ROWS and not self.free_count:
+            is_nonzero = problem.Y != 0
+            if problem.weights is not None:
+                is_nonzero &= problem.weights > 0
+            rows = np.minimum(rows, np.maximum(is_nonzero.sum(axis=1), _FEWEST_ROWS))
         return rows + self._spare_rows
 
     @property

@@ -37,7 +37,7 @@ class Pooled:
             cohort = Cohort.of(best, problem.n)
             changes = []
             for which, part in problem.blocks():
-                found, is_better = self._refit(part, k, best[which], cohort)
+                found, is_better = self._refit(part, best[which], cohort)
                 is_changed[which] |= is_better
                 if is_better.any():
                     changes.append((which[is_better], found[is_better]))
@@ -59,9 +59,7 @@ class Pooled:
         found = solve_at_each_k(solver, problem[changed], ks, best[changed])
         return best.updated(changed, replace(found, k=ks))
 
-    def _refit(
-        self, problem: Problem, k: int, best: Solution, cohort: "Cohort"
-    ) -> tuple[Solution, Mask]:
+    def _refit(self, problem: Problem, best: Solution, cohort: "Cohort") -> tuple[Solution, Mask]:
         """Each signal's fit under the others' rates of use, and whether that is new and better."""
         model = self.chooser.model
         problem = model.loss.adjusted(problem, best)
@@ -72,7 +70,7 @@ class Pooled:
         deviations = model.loss.deviation(best, rows) * np.sqrt(problem.dispersions)
         priced = replace(problem, costs=np.sqrt(costs) * deviations[:, None])
         solver = model.solver(Refine(self.chooser.algorithm.max_iter), is_thorough=False)
-        largest = model.largest_k(problem, k if self.chooser.has_max_k else None)
+        largest = model.largest_k(problem, self.chooser.max_k)
         found = solve_at_each_k(solver, priced, largest, best)
         found = replace(found, k=found.counts_with(problem.kept), bound=np.zeros(len(found)))
         found = found.labelled("method", Refine.name)

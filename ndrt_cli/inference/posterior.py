@@ -8,6 +8,7 @@ from ndrt_cli.linalg.vectors import Array, Indices
 
 _SETTLED = 0.1  # the largest standard error of a probability, judged between the chains
 _RARE = 0.02  # a probability below which the 95% interval is that of zero alone
+_ENDS = (0.025, 0.975)  # of the 95% interval
 _DOUBTFUL, _RIVAL = 0.95, 0.1
 
 
@@ -22,20 +23,32 @@ class Posterior:
     is_settled: bool
     rivals: dict[int, list[int]]  # for a doubtful column, those that step in when it is absent
     of_groups: "Posterior | None" = None  # the same, with groups for its columns
-
-    @classmethod
-    def certain_of_zero(cls) -> "Posterior":
-        return cls(np.empty(0, np.intp), np.empty(0), np.empty(0), np.empty(0), True, {})
+    free_draws: Array | None = None  # of the coefficients of the problem's basis, one in each row
 
     def renumbered(self, columns: Indices) -> "Posterior":
         """For the larger matrix in which column j is `columns[j]`."""
         rivals = {int(columns[j]): columns[others].tolist() for j, others in self.rivals.items()}
         return replace(self, columns=columns[self.columns], rivals=rivals)
 
-    def raised(self, amounts: Array) -> "Posterior":
-        """With each column's interval moved up by its entry of `amounts`."""
-        added = amounts[self.columns]
-        return replace(self, low=self.low + added, high=self.high + added)
+    def with_free(self, places: Indices, draws: Array | None) -> "Posterior":
+        """With the terms of either sign as columns that are certainly present.
+
+        Args:
+            places: For each of the last terms of the basis, the column that it adds to, or −1.
+            draws: As `free_draws`.
+        """
+        if draws is None or not (places >= 0).any():
+            return self
+        columns = np.unique(places[places >= 0])
+        sums = draws[:, -places.size :] @ (places[:, None] == columns)
+        low, high = np.quantile(sums, _ENDS, axis=0)
+        return replace(
+            self,
+            columns=np.append(self.columns, columns),
+            probability=np.append(self.probability, np.ones(columns.size)),
+            low=np.append(self.low, low),
+            high=np.append(self.high, high),
+        )
 
     def without(self, column: int) -> "Posterior":
         """The posterior of the other columns."""
@@ -73,7 +86,7 @@ def summarise(supports: Indices, weights: Array, n: int) -> Posterior:
     rivals = {}
     for j in np.flatnonzero(probability > _RARE).tolist():
         holds = supports == j
-        low[j], high[j] = np.quantile((weights * holds).sum(axis=1), [0.025, 0.975])
+        low[j], high[j] = np.quantile((weights * holds).sum(axis=1), _ENDS)
         if _RIVAL < probability[j] < _DOUBTFUL:
             others = supports[~holds.any(axis=1)]
             without = np.bincount(others[others >= 0], minlength=n) / len(others)

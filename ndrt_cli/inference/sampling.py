@@ -4,7 +4,7 @@ A priori a column is absent, or present with an exponentially distributed weight
 weight and the level of Gaussian noise are taken from the best fit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ndrt_cli.inference.model import Model
 from ndrt_cli.inference.pooling import Cohort
 from ndrt_cli.inference.posterior import Posterior, summarise
 from ndrt_cli.inference.sampler.chain import Chains, walk
-from ndrt_cli.linalg.vectors import Array, Indices, norm
+from ndrt_cli.linalg.vectors import Array, Indices, norm, unit_rows
 from ndrt_cli.losses.loss import Excess
 from ndrt_cli.runtime.kernels import Workload
 from ndrt_cli.runtime.memory import require_memory
@@ -33,6 +33,7 @@ _STEPS_A_SLOT, _FEWEST_STEPS = 50, 2000  # of each chain, after half as many to 
 _SPARE_SLOTS = 5  # at least, beyond a chosen k
 _LEAST_VARIANCE = 1e-12  # of ‖y‖²: the Gram matrix resolves no less
 _FINEST_NOISE = 1e-13  # of ‖y‖: what rounding leaves of an exact fit
+_FREE_DRAWS = 1000
 _FAR_ABOVE = 1e5  # deviations of the noise
 
 
@@ -42,15 +43,24 @@ class Prior(NamedTuple):
     slots: int  # the most columns that a support may have
 
 
+class Draws(NamedTuple):
+    """The support and its weights at each step of each chain, as chains × steps × slots arrays."""
+
+    supports: Indices  # filled up with -1
+    weights: Array
+
+
 @dataclass(frozen=True)
 class Sampled:
     """A layer that samples each signal's posterior, starting from the solver's fit."""
 
     model: Model
     solver: Solver
+    _: KW_ONLY
     chooses_k: bool
-    has_max_k: bool
+    max_k: int | None  # the caller's limit on a chosen k, with any column that a constraint adds
     is_pooled: bool
+    samples_free_terms: bool
 
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         best = self.solver(problem, k, start)
@@ -60,8 +70,7 @@ class Sampled:
         n = problem.n
         slots = np.full(count, min(k, n))
         if self.chooses_k:
-            max_k = k if self.has_max_k else None
-            limits = [self.model.largest_k(part, max_k) for _, part in problem.blocks()]
+            limits = [self.model.largest_k(part, self.max_k) for _, part in problem.blocks()]
             largest = np.maximum(np.concatenate(limits), best.k)
             slots = np.minimum(best.k + np.maximum(_SPARE_SLOTS, best.k // 2), largest)
         presence = (np.maximum(best.counts, 1) / (n + 1))[:, None]
@@ -102,16 +111,48 @@ class Sampled:
         chances[problem.kept] = np.maximum(chances[problem.kept], 0.5)
         prior = Prior(chances, typical / np.where(sizes > 0, sizes, 1.0), int(slots[i]))
         with np.errstate(all="ignore"):
-            if excess is None and (found := _sample_finely(plain, deviation, prior, x)):
-                return found
-            return sample(plain, deviation, excess, prior, x)
+            draws = None if excess else _sample_finely(plain, deviation, prior, x)
+            draws = draws or sample(plain, deviation, excess, prior, x)
+            posterior = _summarised(draws, problem)
+            if self.samples_free_terms:
+                posterior = replace(posterior, free_draws=_free_draws(quadratic, draws, deviation))
+        return posterior
 
 
-def _sample_finely(problem: Problem, deviation: float, prior: Prior, x: Array) -> Posterior | None:
-    """The posterior under noise that the Gram matrix cannot resolve beside the large weights.
+def _summarised(draws: Draws, problem: Problem) -> Posterior:
+    found = summarise(draws.supports, draws.weights, problem.n)
+    if problem.groups is None:
+        return found
+    groups = np.where(draws.supports < 0, -1, problem.groups[draws.supports])
+    count = max(problem.groups.max() + 1, 1)
+    return replace(found, of_groups=summarise(groups, draws.weights, count))
+
+
+def _free_draws(problem: Problem, draws: Draws, deviation: float) -> Array:
+    """Draws of the coefficients of one signal's basis, under a flat prior.
+
+    Given x they are normal, about the least-squares fit of what x leaves of y.
+    """
+    assert problem.basis is not None
+    slots = draws.supports.shape[-1]
+    stride = max(draws.supports.size // slots // _FREE_DRAWS, 1)
+    supports = draws.supports.reshape(-1, slots)[::stride]
+    weights = draws.weights.reshape(-1, slots)[::stride]
+    roots = np.ones(problem.m) if problem.weights is None else np.sqrt(problem.weights[0])
+    basis, lengths = unit_rows(problem.basis * roots)
+    to_coefficients = np.linalg.pinv(basis, rcond=1e-9) / np.where(lengths > 0, lengths, 1.0)
+    of_columns = problem.A.transposed_times(to_coefficients.T * roots)
+    means = (problem.Y[0] * roots) @ to_coefficients - np.vecdot(of_columns[:, supports], weights).T
+    spread = np.linalg.qr(to_coefficients, mode="r")
+    noise = np.random.default_rng(0).standard_normal((len(means), len(spread)))
+    return means + deviation * noise @ spread
+
+
+def _sample_finely(problem: Problem, deviation: float, prior: Prior, x: Array) -> Draws | None:
+    """Draws under noise that the Gram matrix cannot resolve beside the large weights.
 
     A weight far above the noise is certain, and its spread does not depend on its size. So most of
-    it is taken out of y, and added to its interval again. This gives None if the noise is not that
+    it is taken out of y, and added to its draws again. This gives None if the noise is not that
     small, or if such a column proves to have a rival.
     """
     y = problem.Y[0]
@@ -122,23 +163,20 @@ def _sample_finely(problem: Problem, deviation: float, prior: Prior, x: Array) -
     certain = np.maximum(x - _FAR_ABOVE * deviation / np.where(x > 0, A.lengths, 1.0), 0.0)
     rest = replace(problem, Y=(y - A.unscaled @ certain)[None])
     found = sample(rest, deviation, None, prior, x - certain)
-    if not np.isin(np.flatnonzero(certain), found.columns[found.probability == 1]).all():
+    added = np.where(found.supports >= 0, certain[found.supports], 0.0)
+    if (np.count_nonzero(added, axis=2) < np.count_nonzero(certain)).any():
         return None
-    if found.of_groups and problem.groups is not None:
-        grouped = problem.groups >= 0
-        by_group = np.bincount(problem.groups[grouped], certain[grouped]).astype(np.float64)
-        found = replace(found, of_groups=found.of_groups.raised(by_group))
-    return found.raised(certain)
+    return Draws(found.supports, found.weights + added)
 
 
 def sample(
     problem: Problem, deviation: float, excess: Excess | None, prior: Prior, x: Array
-) -> Posterior:
+) -> Draws:
     """Run several chains from x, for one signal whose noise has this standard deviation."""
     m, n = problem.m, problem.n
     size = norm(problem.Y[0])
     if not size:
-        return Posterior.certain_of_zero()
+        return Draws(np.full((_CHAINS, 1, 1), -1), np.zeros((_CHAINS, 1, 1)))
     dictionary = Dictionary.of(problem.A.shared)
     lengths = dictionary.lengths[:n]
     is_allowed = lengths > (0.0 if problem.rounding is None else problem.rounding[0])
@@ -178,9 +216,4 @@ def sample(
 
     work = steps * (prior.slots + 100) * (n if excess is None else n + m)
     walk.run(new_state, Workload(_CHAINS, least=work / 4, most=work))
-    weights /= units[supports]
-    found = summarise(supports, weights, n)
-    if problem.groups is None:
-        return found
-    groups = np.where(supports < 0, -1, problem.groups[supports])
-    return replace(found, of_groups=summarise(groups, weights, problem.groups.max() + 1))
+    return Draws(supports, weights / units[supports])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ndrt_cli.constraints.projection import without_free_terms
 from ndrt_cli.core.problem import Problem, Solver, solve_at_each_k
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.inference.model import Model
@@ -17,11 +18,13 @@ from ndrt_cli.linalg.vectors import Array, Indices, Mask
 _GAP = 4.0  # times the next largest entry, from which entries tower
 _MOST = 0.1  # of the rows may be set aside
 _UNEXPLAINED = 0.25  # of an entry: a larger residual shows that A cannot make it up
+_REWEIGHTINGS = 3
+_FLOOR = 0.1  # of the mean size: smaller entries get no more weight
 
 
 @dataclass(frozen=True)
-class Screened:
-    """A layer that solves without the gross outliers.
+class Screen:
+    """Finds the gross outliers.
 
     A narrow peak towers too, but a few columns explain it. So the `probe` fits the towering
     entries with no more columns than there are of them, and those that it misses are set aside.
@@ -29,37 +32,27 @@ class Screened:
     """
 
     model: Model
-    solver: Solver
     probe: Solver  # a quick one, with a given k
     shifter: Shifter | None  # by which the probe may have moved A
 
-    def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
-        outliers = [(which, self._outliers(part, k)) for which, part in problem.blocks()]
-        is_screened = np.concatenate([mask.any(axis=1) for _, mask in outliers])
-        if not is_screened.any():
-            return self.solver(problem, k, start)
-        rest = problem.on_rows(~np.concatenate([mask for _, mask in outliers]))
-        found = self.solver(rest, k, start)
-        return replace(found, bound=np.where(is_screened, 0.0, found.bound))
-
-    def _outliers(self, problem: Problem, k: int) -> Mask:
-        """Which of the p × m entries of Y to set aside."""
+    def outliers(self, problem: Problem, k: int) -> Mask:
+        """Which of the p × m entries of Y to set aside, for a fit of up to k columns."""
         is_outlier = np.zeros(problem.Y.shape, bool)
-        sizes = _sizes(problem)
         most = (_MOST * problem.informative_rows).astype(np.intp)
         moving = np.arange(len(problem))
+        rest = problem
         while moving.size:  # it ends, since each round sets aside a row of each signal that stays
-            room = most[moving] - is_outlier[moving].sum(axis=1)
-            towers = self._towering(np.where(is_outlier[moving], 0.0, sizes[moving]), room)
-            has_towers = towers.any(axis=1)
-            moving, towers = moving[has_towers], towers[has_towers]
-            if not moving.size:
+            sizes = _sizes(rest)
+            towers = self._towering(sizes, room=most[moving] - is_outlier[moving].sum(axis=1))
+            towering = np.flatnonzero(towers.any(axis=1))
+            if not towering.size:
                 break
+            ks = np.clip(towers[towering].sum(axis=1), self.model.smallest_k(problem), k)
+            residuals = self._residuals(rest[towering], ks)
+            is_missed = towers[towering] & (residuals > _UNEXPLAINED * sizes[towering])
+            is_outlier[moving[towering]] |= is_missed
+            moving = moving[towering[is_missed.any(axis=1)]]
             rest = problem[moving].on_rows(~is_outlier[moving])
-            ks = np.clip(towers.sum(axis=1), self.model.smallest_k(problem), k)
-            is_missed = towers & (self._residuals(rest, ks) > _UNEXPLAINED * sizes[moving])
-            is_outlier[moving] |= is_missed
-            moving = moving[is_missed.any(axis=1)]
         return is_outlier
 
     def _towering(self, sizes: Array, room: Indices) -> Mask:
@@ -79,9 +72,34 @@ class Screened:
         return residuals
 
 
+@dataclass(frozen=True)
+class Screened:
+    """A layer that solves without the gross outliers."""
+
+    screen: Screen
+    solver: Solver
+
+    def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
+        is_outlier = np.concatenate([self.screen.outliers(part, k) for _, part in problem.blocks()])
+        if not is_outlier.any():
+            return self.solver(problem, k, start)
+        found = self.solver(problem.on_rows(~is_outlier), k, start)
+        return replace(found, bound=np.where(is_outlier.any(axis=1), 0.0, found.bound))
+
+
 def _sizes(problem: Problem) -> Array:
-    """|y| where it is in use, measured from its median if the fit has a level of its own."""
-    Y = problem.Y if problem.weights is None else np.where(problem.weights > 0, problem.Y, np.nan)
-    if problem.free_count:
-        Y = Y - np.nanmedian(Y, axis=1, keepdims=True)
-    return np.nan_to_num(np.abs(Y))
+    """|y| once the free terms have been taken out, and 0 where an entry is not in use.
+
+    Least squares would smear an outlier over its neighbours, so the terms are fitted toward the
+    least absolute residuals, by reweighting.
+    """
+    is_used = np.broadcast_to(
+        True if problem.weights is None else problem.weights > 0, problem.Y.shape
+    )
+    sizes = np.where(is_used, np.abs(without_free_terms(problem)), 0.0)
+    for _ in range(_REWEIGHTINGS if problem.basis is not None else 0):
+        means = sizes.sum(axis=1, keepdims=True) / np.maximum(problem.rows_in_use, 1)[:, None]
+        floor = np.maximum(_FLOOR * means, np.finfo(float).tiny)
+        reweighted = replace(problem, weights=is_used * floor / np.maximum(sizes, floor))
+        sizes = np.where(is_used, np.abs(without_free_terms(reweighted)), 0.0)
+    return sizes

@@ -117,7 +117,7 @@ class Shifted:
         for i, shift in enumerate(grid):
             for which, part in at_each_shift(self.shifter, problem, np.full(count, shift)):
                 if self.chooser:
-                    ks[i, which], scores[i, which] = self.chooser.guess(part, k)
+                    ks[i, which], scores[i, which] = self.chooser.guess(part)
                 else:
                     scores[i, which] = self._misfits(part, ks[i, which])
         best = (scores + 1e-6 * np.abs(grid)[:, None]).argmin(axis=0)  # a tie goes to no shift

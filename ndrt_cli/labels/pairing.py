@@ -18,7 +18,7 @@ from ndrt_cli.labels.comparison import (
     numbers_of,
 )
 from ndrt_cli.labels.resampling import interpolated, rebinned
-from ndrt_cli.linalg.vectors import Indices
+from ndrt_cli.linalg.vectors import Array, Indices
 
 MATCHES = ("labels", "position", "interpolate", "zeros")
 
@@ -42,6 +42,7 @@ class Pairing(NamedTuple):
     of_y: Indices
     warning: str | None = None
     resampling: Any = None  # or else the fit's rows are these sparse combinations of A's
+    axes: tuple[Array, Array, bool] | None = None  # then A's axis, the fit's, and if they are bins
 
     def blend(self, A: Any) -> Any:
         """The rows of A that the fit uses."""
@@ -257,4 +258,5 @@ def _interpolate(want: Keys, have: Keys, wording: Wording, holds_counts: bool = 
     warning = f"rows of y outside A's range, {low:g} to {high:g}, are left out: {outside:,}"
     how = "rebinning, which keeps the sums" if holds_counts else "interpolation"
     nearest = resampling.argmax(axis=1)
-    return Pairing(how, nearest, inside, warning if outside else None, resampling)
+    axes = known, wanted[inside], holds_counts
+    return Pairing(how, nearest, inside, warning if outside else None, resampling, axes)

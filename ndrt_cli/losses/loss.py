@@ -40,8 +40,6 @@ class Loss(ABC):
     Its objective is a norm: the root of the sum over the rows of what each contributes.
     """
 
-    refuses: ClassVar[tuple[str, ...]] = ()  # options that it does not go with
-    needs_search: ClassVar[bool] = False  # whether it works only with auto, swap and exact
     is_signed: ClassVar[bool] = True  # whether Ax may be negative
     interpolation: ClassVar[Interpolation] = "cubic"  # of A between rows; a cubic can go below 0
     has_own_norm: ClassVar[bool] = True  # whether its objective is other than the weighted ‖r‖

@@ -29,8 +29,6 @@ _CHEAP_PROOF = 1e7  # some 3 ms
 class Poisson(Loss):
     reached: Mask  # the rows that some column can explain; the deviance leaves out the others
 
-    refuses = ("total", "x0", "free", "baseline")
-    needs_search = True
     is_signed = False
     interpolation = "linear"
     noise_floor = 5.0
@@ -193,8 +191,6 @@ def _worth_more_work(problem: Problem, best: Solution) -> Indices:
 
 def _require_nonnegative(data: Data) -> None:
     A = data.A
-    if not (isinstance(A, np.ndarray) or sparse.issparse(A)):
-        raise InputError("loss='poisson' is not supported together with a LinearOperator")
     rows, columns = (A < 0).nonzero()
     if rows.size:
         i = rows[0]

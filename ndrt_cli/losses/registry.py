@@ -11,7 +11,7 @@ LOSSES: dict[str, type[Loss]] = {
     "poisson": Poisson,
 }
 
-# What `robust` puts in the place of each. A loss that is not here refuses that option.
+# What `robust` puts in the place of each.
 ROBUST_FORMS: dict[type[Loss], type[Loss]] = {
     Squares: RobustSquares,
     Poisson: QuasiPoisson,

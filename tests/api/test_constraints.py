@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ndrt_cli import recover
-from ndrt_cli.api import arguments
+from ndrt_cli.api import options
 from ndrt_cli.constraints.columns import Exclude
 from ndrt_cli.constraints.total import Total
 from tests.exhaustive import supports
@@ -137,7 +137,7 @@ def test_a_new_constraint_needs_only_its_registration(monkeypatch):
         def of(cls, value, context):
             return cls(np.arange(value[0], context.n))
 
-    monkeypatch.setattr(arguments, "CONSTRAINTS", [FirstColumns, *arguments.CONSTRAINTS])
+    monkeypatch.setattr(options, "CONSTRAINTS", [FirstColumns, *options.CONSTRAINTS])
     A, y, _ = gaussian(20, 9, 4, noise=0.1)
     expected = recover(A[:, :5], y, total=2, intercept=True).x
     np.testing.assert_allclose(recover(A, y, first=5, total=2, intercept=True).x[:5], expected)

@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 from scipy.sparse.linalg import aslinearoperator
 
 from ndrt_cli import recover
-from ndrt_cli.api.options import defaults_of
+from ndrt_cli.api.algorithm_options import defaults_of
 from tests.problems import assert_contract, every_algorithm, gaussian, peaks, with_condition
 
 A, Y, X = gaussian()

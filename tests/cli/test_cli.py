@@ -7,7 +7,7 @@ import resource
 import numpy as np
 import pytest
 
-from ndrt_cli.api.options import NAMES
+from ndrt_cli.api.algorithm_options import NAMES
 from tests.commands import SMALL_SWEEP, rows_of
 from tests.problems import DATA, gaussian, needs_data
 from tests.theory.test_theory import SIMPLEX

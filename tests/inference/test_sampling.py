@@ -12,6 +12,7 @@ from ndrt_cli.api.arrays import as_matrix
 from ndrt_cli.constraints.weights import Weights
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.inference import sampling
+from ndrt_cli.inference.posterior import summarise
 from ndrt_cli.linalg.batch import MatrixBatch
 from ndrt_cli.losses.poisson import Poisson
 from tests.problems import gaussian
@@ -52,7 +53,7 @@ def test_the_sampler_agrees_with_enumeration(monkeypatch, loss, seed):
         deviation, excess = 2**0.5, None
         exact = enumerate_posterior(A, lambda mean: -((y - mean) ** 2).sum(axis=-1) / 4)
     prior = sampling.Prior(PRESENCE, MEANS, slots=2)
-    found = sampling.sample(problem, deviation, excess, prior, np.array([3.0, 0, 0, 0]))
+    found = summarise(*sampling.sample(problem, deviation, excess, prior, np.eye(4)[0] * 3), 4)
     assert found.probability == pytest.approx(exact[0], abs=0.015) and found.is_settled
     assert found.high[0] == pytest.approx(exact[1], abs=0.2)
 

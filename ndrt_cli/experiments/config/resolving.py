@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ndrt_cli.api.options import check_name, check_options
+from ndrt_cli.api.algorithm_options import check_name, check_options
 from ndrt_cli.common.checks import check_count, check_positive
 from ndrt_cli.common.errors import InputError, unknown
 from ndrt_cli.common.escaping import for_csv, for_terminal

@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 
 from ndrt_cli.algorithms.registry import ALGORITHMS
-from ndrt_cli.api.options import build_solver
+from ndrt_cli.api.algorithm_options import build_solver
 from ndrt_cli.common.errors import RunError
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.tolerances import DEFAULT_TOL

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ndrt_cli.api.forbidden import first_forbidden_pair
 from ndrt_cli.report.fits.solution import Report
 
 _MEANINGS = {
@@ -37,35 +38,32 @@ def describe_findings(report: Report) -> list[str]:
 
 def _advice(name: str, report: Report) -> str:
     """Only flags that this call lacks, and would accept."""
-    keywords = report.keywords
     if name == "ambiguous":
         return "Add them up with --groups, or leave one out with --exclude."
     if name == "worse-than-zero":
-        if keywords["total"]:
+        if "total" in report.asked:
             return "Leave out --total; --proportions writes shares in any units."
         return "Check that A and y belong together."
     if name == "unshared":
         return "Fit those signals without --shared."
-    if keywords["robust"]:
+    if report.options.robust:
         return "--robust has allowed for it."
-    flags = []
-    if keywords["algorithm"].strip().lower() in ("auto", "swap", "exact") and "x0" not in keywords:
-        flags.append("--robust")
-    can_shift = not (
-        keywords["max_shift"]
-        or any(keywords[name] for name in ("pool", "free", "shared"))
-        or report.is_complex
-    )
-    if name == "correlated" and can_shift:
-        flags.append("--max-shift if y may have drifted")
-    is_signed = keywords["loss"] == "squares" and not report.is_complex
-    if name == "correlated" and is_signed and keywords["baseline"] is None:
-        flags.append("--baseline if y sits on one")
+    remedies = {"robust": "--robust"}
+    if name == "correlated":
+        remedies["max_shift"] = "--max-shift if y may have drifted"
+        remedies["baseline"] = "--baseline if y sits on one"
+    flags = [
+        words
+        for option, words in remedies.items()
+        if option not in report.asked and not first_forbidden_pair({*report.asked, option})
+    ]
     return f"Try {', or '.join(flags)}." if flags else "--plot shows the residual."
 
 
 def _name_parallel_columns(report: Report) -> str:
-    pairs = Counter((j, other) for j, other in report.details["parallel_pairs"].tolist() if j >= 0)
+    pairs = Counter(
+        (j, other) for j, other in report.outcome.answers.parallel_pairs.tolist() if j >= 0
+    )
     names = [
         f"{report.column_name(other)} could take the place of {report.column_name(j)}"
         for (j, other), _ in pairs.most_common(_MOST_PAIRS)

@@ -36,7 +36,8 @@ def _draw_fit(path: Path, report: Report, A: Table, y: Table) -> None:
     """One signal: the entries of x, y with its fit, and the residual."""
     x = report.x(0)
     measured = as_dense(y.values)[:, 0]
-    fitted = report.fitted(slice(1))[:, 0]
+    curves, baseline = report.curves(np.array([0]), np.arange(measured.size))
+    fitted = curves[:, 0]
     residual = measured - fitted
     is_complex = np.iscomplexobj(residual)
     if is_complex:
@@ -51,10 +52,8 @@ def _draw_fit(path: Path, report: Report, A: Table, y: Table) -> None:
         order = np.argsort(across, kind="stable")
         middle.plot(across[order], measured[order], color="0.6", linewidth=2, label="y")
         middle.plot(across[order], fitted[order], color=_COLOUR, linewidth=0.8, label="Fit")
-        if report.baseline is not None and not is_complex:
-            middle.plot(
-                across[order], report.baseline[order, 0], "--", color="0.2", label="Baseline"
-            )
+        if baseline is not None and not is_complex:
+            middle.plot(across[order], baseline[order, 0], "--", color="0.2", label="Baseline")
         middle.set_ylabel("|y|" if is_complex else "Measurement")
         middle.tick_params(labelbottom=False)
         bottom.plot(across[order], residual[order], color="0.3", linewidth=0.8)

@@ -1,33 +1,41 @@
 """The result of `ndrt recover`, with what is needed to tell of it."""
 
-import warnings
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ndrt_cli.api.grouping import Grouping, as_grouping
+from ndrt_cli.api.forbidden import COMPLEX
+from ndrt_cli.api.grouping import Grouping
+from ndrt_cli.api.options import Options
+from ndrt_cli.api.outcome import Outcome
+from ndrt_cli.api.results import reported_posteriors
 from ndrt_cli.common.escaping import for_terminal
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.files.layout.images import pixel_of
-from ndrt_cli.linalg.resampling import shift_matrix
-from ndrt_cli.linalg.vectors import Array, as_dense, relative_error
-from ndrt_cli.losses.registry import LOSSES
+from ndrt_cli.linalg.vectors import Array, Indices, relative_error
 
 
 @dataclass(frozen=True)
 class Report:
     """A result, with the labels and the arguments that are needed to tell of it."""
 
-    result: Any  # the `Result` for a y with one signal a column, with a sparse x
-    keywords: dict[str, Any]  # with which `recover` was called
+    outcome: Outcome  # of a call with one signal in each column of y, and with a sparse x
     seconds: float
-    A: Any
     column_labels: list[str] | None  # of A
     signals: list[str] | None  # and of y's
     truth: Array | None
     image: tuple[int, ...] | None  # the signals are its pixels, row by row
+
+    @property
+    def result(self) -> Any:
+        return self.outcome.result
+
+    @property
+    def options(self) -> Options:
+        return self.outcome.call.options
 
     def __len__(self) -> int:
         return int(self.X.shape[1])
@@ -52,13 +60,16 @@ class Report:
     def row_kind(self) -> str:
         return "group" if self.result.groups else "column"
 
-    @property
-    def is_complex(self) -> bool:
-        return bool(self.A.dtype.kind == "c")
+    @cached_property
+    def asked(self) -> set[str]:
+        """All that the call involves, in the words of the table of forbidden pairs."""
+        return self.options.asked | ({COMPLEX} if self.outcome.call.is_complex else set())
 
-    @property
-    def details(self) -> dict[str, Any]:
-        return dict(self.result._details)
+    @cached_property
+    def rivals(self) -> list[dict[int, list[int]]]:
+        """For each signal and each doubtful row of `X`, those that step in when it is absent."""
+        posteriors = reported_posteriors(self.outcome.call, self.outcome.answers.solution)
+        return [found.rivals if found else {} for found in posteriors]
 
     @property
     def is_interrupted(self) -> bool:
@@ -68,7 +79,7 @@ class Report:
     def shares(self) -> Any:
         """Each x over its sum. Free columns have no share."""
         shares = self.result.x.copy()
-        shares.data[np.isin(shares.indices, self.details["free"])] = 0.0
+        shares.data[np.isin(shares.indices, self.outcome.call.free_columns)] = 0.0
         if grouping := self._grouping:
             shares = (grouping.sums() @ shares).tocsc()
         shares.eliminate_zeros()
@@ -77,7 +88,7 @@ class Report:
 
     @cached_property
     def relative_residuals(self) -> Array:
-        norms = self.details["norm_of_y"]
+        norms = self.outcome.answers.norm_of_y
         return self.result.residual_norm / np.where(norms > 0, norms, 1.0)
 
     def x(self, signal: int) -> Array:
@@ -91,35 +102,23 @@ class Report:
         truth = self.truth[:, signal]
         return self._grouping.sums() @ truth if self._grouping else truth
 
-    @cached_property
+    @property
     def _grouping(self) -> Grouping | None:
-        with warnings.catch_warnings(action="ignore"):  # `recover` has given them
-            return as_grouping(self.keywords["groups"], self.column_labels, self.A.shape[1])
+        return self.outcome.call.grouping
 
     def share(self, signal: int) -> Array:
         """One signal's column of `shares`, written out."""
         return _column(self.shares, signal)
 
-    @property
-    def baseline(self) -> Array | None:
-        """What the polynomial and the free columns add to each signal's fit, if there are any."""
-        free = self.details["free"]
-        if self.keywords["baseline"] is None and not free:
-            return None
-        return as_dense(self.A[:, free] @ self.result.x[free]) + self.result.baseline
+    def curves(self, signals: Indices, rows: Indices) -> tuple[Any, Any]:
+        """The whole fit, and the part of it that a baseline and free columns make, if any.
 
-    def fitted(self, signals: slice) -> Array:
-        """The whole fit, one signal a column. It is NaN where a shifted A has no row."""
-        result = self.result
-        fitted = self.A @ result.x[:, signals]
-        fitted = as_dense(fitted)
-        interpolation = LOSSES[self.keywords["loss"]].interpolation
-        for column, shift in zip(fitted.T, result.shift[signals], strict=True):
-            if shift:
-                matrix, is_covered = shift_matrix(len(column), shift, interpolation)
-                column[:] = np.where(is_covered, matrix @ column, np.nan)
-        baseline = result.baseline[:, signals] if np.ndim(result.baseline) else 0.0
-        return fitted + result.intercept[signals] + baseline
+        Each has a column for each of these signals, on these of the paired rows.
+        """
+        in_y = self.outcome.call.rows.in_y[rows]
+        free_terms = self.outcome.free_terms(signals)
+        fitted = self.outcome.fitted(signals)[:, in_y].T
+        return fitted, None if free_terms is None else free_terms[:, in_y].T
 
     def main_columns(self, most: int) -> list[int]:
         """Those with the largest shares over all signals."""
@@ -171,7 +170,9 @@ class Report:
             record["deviance"] = float(result.deviance[signal])
         record |= _sampled(result, signal)
         if np.ndim(result.baseline):
-            record["baseline"] = result.baseline[:, signal].tolist()
+            record["baseline"] = [
+                None if math.isnan(v) else v for v in result.baseline[:, signal].tolist()
+            ]
         if self.column_labels:
             record["labels"] = [self.column_labels[j] for j in support]
         if self.signals:

@@ -34,10 +34,10 @@ def _facts(report: Report) -> dict[str, Any]:
     """What is said of a single signal, under each heading."""
     record = report.record(0)
     reason = report.result.stop_reason[0]
-    is_k_chosen = report.keywords["k"] is None
+    is_k_chosen = report.options.k is None
     advice = reason.message.partition("; a larger k")[0] if is_k_chosen else reason.message
     facts = {
-        "algorithm": _algorithm(record["algorithm"], report.keywords["algorithm"]),
+        "algorithm": _algorithm(record["algorithm"], report.options.algorithm_name),
         "stop reason": f"{reason} ({advice})",
         "iterations": record["iterations"],
         "residual": f"{record['residual_norm']:.4g} ({record['relative_residual']:.3g} of ‖y‖)",
@@ -49,9 +49,9 @@ def _facts(report: Report) -> dict[str, Any]:
     if is_k_chosen:
         facts["k"] = _choice(report)
     facts["nonzeros"] = len(record["support"])
-    if report.keywords["intercept"]:
+    if "intercept" in report.asked:
         facts["intercept"] = f"{record['intercept']:.6g}"
-    if report.keywords["max_shift"]:
+    if report.options.max_shift:
         facts["shift"] = f"{record['shift']:g} rows"
     if report.truth is not None:
         facts["error"] = f"{record['relative_error']:.3g} relative to the truth"
@@ -81,11 +81,11 @@ def _choice(report: Report) -> str:
     """The chosen k, and how well its neighbours fit."""
     k = report.result.k[0]
     measure = "residual"
-    neighbours = report.details["neighbours"][0]
+    neighbours = report.outcome.answers.solution.neighbours[0]
     if report.result.deviance is not None:
         measure = "deviance"
         neighbours = neighbours**2
-    if report.keywords["robust"]:
+    if report.options.robust:
         measure = f"reweighted {measure}"
     pairs = zip((k - 1, k + 1), neighbours, strict=True)
     others = [f"{value:.4g} at k = {other}" for other, value in pairs if math.isfinite(value)]
@@ -114,7 +114,7 @@ def _entries(report: Report) -> list[list[str]]:
         ]
         if result.probability is not None:
             interval = f"{_brief(result.low[j, 0])} to {_brief(result.high[j, 0])}"
-            rivals = ", ".join(map(report.name, report.details["rivals"][0].get(j, ())))
+            rivals = ", ".join(map(report.name, report.rivals[0].get(j, ())))
             row += [f"{result.probability[j, 0]:.2f}", interval, rivals]
         rows.append(row)
     return rows
@@ -128,13 +128,13 @@ def _describe_many(report: Report) -> str:
         lines.append(f"… and {count - _MOST_SIGNALS:,} more; --out and --json give all")
     methods = ", ".join(f"{n:,} by {name}" for name, n in Counter(result.algorithm).items())
     proved = f"{result.optimal.sum():,} proved best"
-    if result.optimal.any() and report.keywords["k"] is None:
+    if result.optimal.any() and report.options.k is None:
         proved += " for their k, which is an estimate,"
     if result.optimal.any() and any(map(is_contradicted, result.diagnostics)):
         proved += " under the model, but see below"
-    if report.keywords["shared"]:
-        estimate = ", which is an estimate" if report.keywords["k"] is None else ""
-        lines.append(f"The signals were fitted on {result.k.max()} shared columns{estimate}.")
+    if shared := report.outcome.answers.shared_columns:
+        estimate = ", which is an estimate" if report.options.k is None else ""
+        lines.append(f"The signals were fitted on {shared} shared columns{estimate}.")
     lines.append(f"{count:,} signals in {report.seconds:.3g} s: {methods}; {proved.rstrip(',')}")
     return "\n".join(lines)
 
@@ -145,7 +145,7 @@ def _by_signal(report: Report) -> str:
         keys["residual / ‖y‖"] = "relative_residual"
     else:
         keys["deviance"] = "deviance"
-    if report.keywords["max_shift"]:
+    if report.options.max_shift:
         keys["shift"] = "shift"
     if report.truth is not None:
         keys["error"] = "relative_error"

@@ -36,31 +36,34 @@ def leading_subspace(Y: Array) -> Array:
     ratio = few / many
     edge = np.median(eigenvalues) / (1 - ratio / 3) * (1 + np.sqrt(ratio)) ** 2
     count = np.count_nonzero(eigenvalues > max(1.02 * edge, _ROUNDING * eigenvalues[-1]))
-    leading = vectors[:, -np.clip(count, 1, _MOST_DIMENSIONS) :]
+    leading = vectors[:, ::-1][:, : min(count, _MOST_DIMENSIONS)]
     return np.linalg.qr(Y.T @ leading)[0].T if is_wide else leading.T
 
 
 def cluster_means(sample: Weighted, blocks: Iterable[Weighted]) -> Weighted:
     """The weighted means of all `blocks` of signals, in clusters that are found on the `sample`.
 
-    The clusters go by the leading subspace alone, so that they do not sort the noise.
+    Clusters sort the noise along the directions that they go by, and a mean keeps that noise. So
+    they go only by those in which the signals truly differ, where any model of them can follow.
     """
     totals = sample.weights.sum(axis=0)
     usual = (sample.Y * sample.weights).sum(axis=0) / np.where(totals > 0, totals, 1.0)
     roots = np.sqrt(totals / len(sample.Y))
 
-    def filled(signals: Weighted) -> Array:
-        return np.where(signals.weights > 0, signals.Y, usual) * roots
+    def centred(signals: Weighted) -> Array:
+        return np.where(signals.weights > 0, signals.Y - usual, 0.0) * roots
 
-    directions = leading_subspace(filled(sample))
-    points = filled(sample) @ directions.T
+    directions = leading_subspace(centred(sample))
+    if not len(directions):  # all signals are alike, and make one cluster
+        directions = np.zeros((1, usual.size))
+    points = centred(sample) @ directions.T
     count = min(CLUSTERS, len(np.unique(points, axis=0)))
     with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which is dropped below
         centres = kmeans2(points, count, minit="++", rng=np.random.default_rng(0))[0]
 
     sums, weights = np.zeros((2, count, usual.size))
     for block in blocks:
-        nearest = vq(filled(block) @ directions.T, centres, check_finite=False)[0]
+        nearest = vq(centred(block) @ directions.T, centres, check_finite=False)[0]
         members = sparse.eye_array(count, format="csc")[:, nearest]
         sums += members @ (block.Y * block.weights)
         weights += members @ block.weights

@@ -1,0 +1,1 @@
+"""Choose the few columns on which all signals draw. Start with `search.py`."""
