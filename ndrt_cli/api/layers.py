@@ -15,15 +15,11 @@ def layered_solver(call: Call) -> Solver:
     """The solver for a call's whole problem, with the layer of each option around the algorithm."""
     options = call.options
     model = call.model
-    max_k = None
-    if options.max_k:
-        max_k = options.max_k + sum(each.added_columns for each in call.on_columns)
-
     chooser = None
     solver: Solver
     if options.k is None:
         assert can_search(options.algorithm)
-        chooser = ChooseK(model, options.algorithm, max_k)
+        chooser = ChooseK(model, options.algorithm, options.max_k)
         solver = model.refitting(chooser, chooses_k=True)
         if options.pool:
             solver = Pooled(chooser, solver)
@@ -34,7 +30,7 @@ def layered_solver(call: Call) -> Solver:
             model,
             solver,
             chooses_k=options.k is None,
-            max_k=max_k,
+            max_k=options.max_k,
             is_pooled=options.pool,
             samples_free_terms=bool(call.free_columns),
         )

@@ -187,7 +187,7 @@ def _unsolved(call: Call, count: int, reason: StopReason) -> Solution:
 def _is_at_max_k(call: Call, problem: Problem, found: Solution) -> Mask:
     """Whether a larger k might have been chosen, had it been allowed."""
     usable = changed_by(call.on_columns, problem)
-    added = sum(each.added_columns for each in call.on_columns)
+    added = usable.added_columns
     max_k = call.options.max_k
     largest = call.model.largest_k(usable, None)
     if max_k:

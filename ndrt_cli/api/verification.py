@@ -13,11 +13,9 @@ from ndrt_cli.common.errors import InputError
 from ndrt_cli.constraints.constraint import Constraint
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.core.tolerances import GAP
+from ndrt_cli.core.tolerances import GAP, RESIDUAL_ROUNDING
 from ndrt_cli.linalg.vectors import Array, Mask
 from ndrt_cli.losses.loss import Loss
-
-_ROUNDING = 1e-15  # of ‖y‖: what computing a residual can add to it
 
 
 class Verified(NamedTuple):
@@ -48,7 +46,7 @@ def verify(
     )
     gap = np.maximum(GAP * objective, problem.tol * found.size)
     if not loss.has_own_norm:
-        gap += _ROUNDING * norm_of_y
+        gap += RESIDUAL_ROUNDING * norm_of_y
         norm_of_y = np.where(found.size > 0, found.size, norm_of_y)
     is_refuted = found.bound > objective + gap
     bound = np.where(is_refuted, 0.0, np.minimum(found.bound, objective))

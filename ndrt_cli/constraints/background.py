@@ -39,4 +39,5 @@ class Background(Constraint):
         A = problem.A.with_column_of_ones()
         groups = None if problem.groups is None else np.append(problem.groups, -1)
         kept = np.append(problem.kept, added)
-        return Change(replace(problem, A=A, kept=kept, groups=groups, precision=None), restore)
+        changed = replace(problem, A=A, kept=kept, groups=groups, precision=None)
+        return Change(replace(changed, added_columns=problem.added_columns + 1), restore)

@@ -34,6 +34,7 @@ class Problem:
     precision: Array | None = None  # the relative one of each of the n columns, if not float64's
     basis: Array | None = None  # f × m vectors that are fitted beside Ax, with either sign
     free_count: int = 0  # how many of those are independent, also once they are projected out
+    added_columns: int = 0  # at the end of A, by a constraint; the caller's k does not count them
 
     def __len__(self) -> int:
         return int(self.Y.shape[0])

@@ -26,7 +26,7 @@ class ChooseK:
 
     model: Model
     algorithm: Swap
-    max_k: int | None  # the caller's, with any column that a constraint adds
+    max_k: int | None
 
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         model = self.model
@@ -43,7 +43,7 @@ class ChooseK:
         ks = scores.k.copy()
         is_open = ~best.is_proved(problem.tol) & (ks > 0)
         if self.max_k:  # the criterion may have run out of rows, where the caller allows more
-            allowed = min(self.max_k, problem.n)
+            allowed = min(self.max_k + problem.added_columns, problem.n)
             wants_more = (ks == largest) & (ks < allowed) & ~best.is_exact(problem.tol)
             ks[wants_more] = allowed
             best = replace(best, bound=np.where(wants_more, 0.0, best.bound))

@@ -113,5 +113,6 @@ class Model:
         if max_k is None:
             wanted = np.minimum(np.where(trusts_nnls, problem.n, 3 * rows // 4), _MOST_BY_DEFAULT)
         else:
-            wanted = np.minimum(np.where(trusts_nnls, problem.n, rows - 1), min(max_k, problem.n))
+            allowed = min(max_k + problem.added_columns, problem.n)
+            wanted = np.minimum(np.where(trusts_nnls, problem.n, rows - 1), allowed)
         return np.maximum(wanted, max(self.smallest_k(problem), 1))

@@ -58,7 +58,7 @@ class Sampled:
     solver: Solver
     _: KW_ONLY
     chooses_k: bool
-    max_k: int | None  # the caller's limit on a chosen k, with any column that a constraint adds
+    max_k: int | None  # the limit on a chosen k
     is_pooled: bool
     samples_free_terms: bool
 

@@ -65,3 +65,12 @@ def test_a_background_is_a_rate_and_never_negative():
         40, abs=1
     )
     assert recover(A, below, 2, loss="poisson", intercept=True).intercept == 0
+
+
+def test_the_rate_for_strays_takes_no_place_under_max_k():
+    A = np.zeros((60, 3))
+    A[:40, 0] = A[:20, 1] = A[50, 2] = 1.0
+    y = A @ [50, 13, 1]
+    with pytest.warns(UserWarning, match="reached max_k"):
+        assert recover(A, y, loss="poisson", max_k=2).support.tolist() == [0, 2]
+        assert recover(A, y, loss="poisson", max_k=2, robust=True).support.tolist() == [0, 1]

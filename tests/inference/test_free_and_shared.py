@@ -116,3 +116,44 @@ def test_the_manuals_recipe_recovers_a_smooth_distribution_of_rates():
     D = np.diff(np.eye(50), 2, axis=0)
     smooth = recover(np.vstack([A, 0.1 * D]), np.append(y, np.zeros(len(D))), k=50).x
     assert np.abs(smooth - x).sum() < 0.1 < np.abs(recover(A, y, 50).x - x).sum()
+
+
+@pytest.mark.parametrize("signals", [3, 100])
+@pytest.mark.parametrize("level", [0, 100])
+def test_shared_is_not_led_astray_by_spikes_on_a_baseline(signals, level):
+    rng = np.random.default_rng(signals)
+    A = bells(200, 12)
+    X = np.zeros((12, signals))
+    X[[2, 7]] = rng.uniform(0.5, 1.5, (2, signals))
+    Y = rng.normal(A @ X + level * rng.uniform(0.5, 1.5, signals), 0.01)
+    Y[rng.integers(200, size=signals), np.arange(signals)] += 200
+    for k in (None, 2):
+        found = fit(A, Y, k, robust=True, baseline=0, shared=True)
+        np.testing.assert_allclose(found.x, X, atol=0.05)
+
+
+@pytest.mark.parametrize("true", [[0, 3], [1, 3]])
+@pytest.mark.parametrize(("signals", "noise"), [(20, 0), (3000, 0.02)])
+def test_shared_tells_a_darker_copy_by_the_total(true, signals, noise):
+    rng = np.random.default_rng(0)
+    A = rng.random((40, 30))
+    A[:, 0] = A[:, 1] / 2
+    Y = rng.normal(A[:, true] @ rng.dirichlet([2, 2], signals).T, noise)
+    for k in (None, 2):
+        assert np.flatnonzero(fit(A, Y, k, total=1, shared=True).x.any(axis=1)).tolist() == true
+
+
+def test_the_intervals_of_free_columns_hold_the_truth_as_often_as_they_say():
+    rng = np.random.default_rng(0)
+    A = np.hstack([bells(60, 5), np.vander(np.linspace(0, 1, 60), 2)])
+    x = np.array([0, 1, 0, 0.5, 0, -3, 0.2])
+    found = fit(A, rng.normal((A @ x)[:, None], 0.05, (60, 200)), 2, free=[5, 6], uncertainty=True)
+    is_held = (found.low <= x[:, None]) & (x[:, None] <= found.high)
+    assert is_held[[1, 3, 5, 6]].mean(axis=1) == pytest.approx(0.95, abs=0.045)
+
+
+@pytest.mark.parametrize("level", [0, 1e4])
+def test_a_baseline_hides_no_total_in_the_wrong_units(level):
+    A = bells(60, 5)
+    with pytest.warns(UserWarning, match="worse than x = 0"):
+        recover(A, A[:, 2] + level, 2, total=100, baseline=0)
