@@ -26,14 +26,16 @@ def gains_of_adding(model: Model, problem: Problem, fit: Solution, columns: Indi
     lengths[is_empty] = np.inf
     library[is_empty] = 0.0
 
-    # A column gains by its part outside the span of the others. Where that part is nothing, it may
-    # still gain as much as a step along the column alone would.
+    # A column gains by its part outside the span of the others. Those that a fit leaves at 0 may
+    # come in with it or not, so the larger slope counts. Where the part is nothing, a column may
+    # still gain as much as a step along it alone would.
     sizes = careful_row_norms(residuals)[:, None]
     slopes = plain.A.transposed_times(residuals / np.where(sizes > 0, sizes, 1.0)) / lengths
     within = library @ np.linalg.pinv(library[columns], rcond=_IN_THE_SPAN)
     outside = careful_row_norms(library - within @ library[columns])
     outside[outside < _IN_THE_SPAN] = np.inf
-    gains = np.maximum((slopes - slopes[:, columns] @ within.T) / outside, slopes)
+    slopes_outside = np.maximum(slopes - slopes[:, columns] @ within.T, slopes)
+    gains = np.maximum(slopes_outside / outside, slopes)
     gains[:, columns] = 0.0
     return np.maximum(gains, 0.0) * sizes * (units / scales)[:, None]
 
