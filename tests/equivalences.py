@@ -52,7 +52,9 @@ def draw_call(rng, needs=(), without=()):
             asked.add(name)
 
     m = rng.choice([70, 130])
-    count = 3
+    count = 80 if "shared" in asked and rng.random() < 0.5 else 3  # 80 are averaged in clusters
+    if count > 3:
+        asked.discard("uncertainty")  # which would take long
     rows = np.arange(m)
     shift = 1.5 if "max_shift" in asked else 0.0
     centres = np.linspace(0.1, 0.9, 10) * m + rng.uniform(-1, 1, 10)
@@ -84,13 +86,16 @@ def draw_call(rng, needs=(), without=()):
     options = {name: values.get(name, True) for name in asked & chances.keys()}
     if options.pop('loss="poisson"', False):
         options["loss"] = "poisson"
-    return Call(A, pd.DataFrame(Y, axis, ["p", "q", "r"]), k, options)
+    return Call(A, pd.DataFrame(Y, axis, [f"s{i}" for i in range(count)]), k, options)
 
 
 def assert_same(one, other, fields=("k", "shift", "residual_norm", "diagnostics"), digits=5):
     """Of two results. x is compared by its labels."""
     mine, theirs = one.to_pandas().align(other.to_pandas(), fill_value=0.0)
     np.testing.assert_allclose(mine, theirs, atol=10.0**-digits * mine.abs().max(axis=None))
+    if one.probability is not None:  # the chains may part ways over rounding
+        chances = (pd.DataFrame(each.probability, each.to_pandas().index) for each in (one, other))
+        np.testing.assert_allclose(*next(chances).align(next(chances), fill_value=0.0), atol=0.15)
     for name in fields:
         if name == "diagnostics":
             assert one.diagnostics == other.diagnostics
@@ -116,14 +121,17 @@ def an_absent_row_is_a_missing_one_is_one_without_weight(rng):
             np.testing.assert_allclose(absent.baseline, other.baseline[is_kept], atol=1e-5)
 
 
-def a_gap_in_y_moves_no_row_under_interpolation(rng):
-    """An exception: y's rows at the ends of its axis leave no trace, so only inner ones go."""
-    call = draw_call(rng, needs=["max_shift"], without=["weights", 'loss="poisson"'])
+def neither_a_gap_nor_the_order_moves_a_row_under_interpolation(rng):
+    """Two exceptions. Rows at the ends of y's axis leave no trace, so only inner ones go. And
+    rows that are absent all along a stretch are a coarser axis, so these make one gap.
+    """
+    call = draw_call(rng, needs=["max_shift"], without=["weights"])
     call = replace(call, y=call.y.set_axis(call.y.index + 0.5)).with_options(match="interpolate")
     is_kept = ~np.isin(np.arange(len(call.y)), rng.integers(5, 50) + np.arange(6))
     gaps = call.y.where(np.broadcast_to(is_kept[:, None], call.y.shape))
     missing = replace(call, y=gaps).with_options(skip_missing=True).run()
     assert_same(replace(call, y=call.y[is_kept]).run(), missing)
+    assert_same(replace(call, y=call.y[is_kept].sample(frac=1, random_state=0)).run(), missing)
 
 
 def the_order_of_labelled_rows_is_only_that_of_the_answer(rng):
@@ -142,14 +150,18 @@ def the_order_of_labelled_rows_is_only_that_of_the_answer(rng):
 def what_a_free_term_can_fit_changes_nothing_else(rng):
     """Two exceptions: counts, whose background adds noise, and the digits that the sum loses."""
     term = rng.choice(["intercept", "baseline", "free"])
-    call = draw_call(rng, needs=[term], without=['loss="poisson"'])
+    call = draw_call(rng, needs=[term, *["shared"] * rng.integers(2)], without=['loss="poisson"'])
+    gaps = call.y.mask(rng.random(call.y.shape) < rng.choice([0, 0.05]))
+    call = replace(call, y=gaps).with_options(skip_missing=True)
     if term == "free":
         terms = call.A[FREE].to_numpy()
     else:
         axis = call.A.index.to_numpy()
         degree = call.options["baseline"] if term == "baseline" else 0
         terms = np.vander((axis - axis.mean()) / np.ptp(axis), degree + 1)
-    added = terms @ rng.standard_normal((terms.shape[1], 3)) * 10.0 ** rng.integers(-1, 6)
+    added = (
+        terms @ rng.standard_normal((terms.shape[1], call.y.shape[1])) * 10.0 ** rng.integers(-1, 6)
+    )
 
     plain = call.run()
     raised = replace(call, y=call.y + added).run()
@@ -169,7 +181,7 @@ def an_excluded_column_is_a_deleted_one(rng):
 
 def one_signal_shares_with_itself(rng):
     call = draw_call(rng, needs=["shared"])
-    call = replace(call, y=call.y[["q"]])
+    call = replace(call, y=call.y[["s1"]])
     assert_same(call.run(), call.with_options(shared=False).run())
 
 
@@ -228,7 +240,7 @@ def files_are_dataframes(rng):
 
 RULES = [
     an_absent_row_is_a_missing_one_is_one_without_weight,
-    a_gap_in_y_moves_no_row_under_interpolation,
+    neither_a_gap_nor_the_order_moves_a_row_under_interpolation,
     the_order_of_labelled_rows_is_only_that_of_the_answer,
     what_a_free_term_can_fit_changes_nothing_else,
     an_excluded_column_is_a_deleted_one,

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ndrt_cli.api import forbidden
@@ -73,7 +74,7 @@ class Call:
         axis = rows.scaled_axis if A_on_grid else rows.scaled_axis[rows.in_grid]
 
         # Set up the constraints. An excluded column may hold anything, so it becomes zero.
-        context = Context(n, arrays.labels, options.loss_type.is_signed, axis, rows.axis.size)
+        context = Context(n, arrays.labels, options.loss_type.is_signed, axis, rows.in_grid.size)
         given = [kind.of(value, context) for kind, value in options.constraints.items()]
         on_columns = with_one_exclusion(each for each in given if each.changes_only_columns)
         on_squares = tuple(each for each in given if not each.changes_only_columns)
@@ -97,11 +98,12 @@ class Call:
             if not options.skip_missing:
                 matrix_of(A, normalize=False)  # which refuses one in the rows of y
             A = with_zero_columns(as_array(A_on_grid()), excluded)
+            A = _within_reach(A, rows.in_grid, options.max_shift)
             signals = signals.spread_over(axis.size, rows.in_grid)
         A, whole_rows = without_gaps(A) if options.skip_missing or A_on_grid else (A, None)
         with np.errstate(all="ignore"):
             matrices = MatrixBatch(matrix_of(A, options.normalize))
-        shifter = _shifter(options, matrices.shared.m, whole_rows)
+        shifter = _shifter(options, rows.in_grid.size, whole_rows)
         if not shifter:
             signals = signals.on_rows(whole_rows)
 
@@ -156,6 +158,15 @@ def _shifter(options: Options, m: int, whole_rows: Mask | None) -> Shifter | Non
     if 2 * math.ceil(options.max_shift) >= m:
         raise InputError(f"max_shift = {options.max_shift:g} leaves none of the {m} rows")
     return Shifter(options.max_shift, options.loss_type.interpolation, whole_rows)
+
+
+def _within_reach(A: Any, in_grid: Indices, max_shift: float) -> Any:
+    """With zeros in the rows that no shift brings near a row of y, which may hold anything."""
+    reach = math.ceil(max_shift) + 2  # a cubic draws on two rows at either side
+    is_near = np.isin(np.arange(A.shape[0]), in_grid[:, None] + np.arange(-reach, reach + 1))
+    if sparse.issparse(A):
+        return sparse.diags_array(is_near.astype(np.float64)) @ A
+    return np.where(is_near[:, None], A, 0.0)
 
 
 def _reached_rows(A: MatrixBatch, on_columns: tuple[Constraint, ...], max_shift: float) -> Mask:

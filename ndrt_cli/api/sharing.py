@@ -12,6 +12,7 @@ from ndrt_cli.api.solve import Answers, Progress, solve
 from ndrt_cli.common.errors import warn
 from ndrt_cli.constraints.columns import Exclude, with_one_exclusion
 from ndrt_cli.constraints.constraint import changed_by
+from ndrt_cli.constraints.projection import without_free_terms
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.inference.shared.clusters import CLUSTERS, Weighted, cluster_means
@@ -112,7 +113,10 @@ class _Scene:
             return every
         k = options.k + self._added if options.k else None
         most = (options.max_k or self.allowed.size) + self._added
-        columns = self._search(means).best(k, most)
+        search = self._search(means)
+        columns = search.best(k, most)
+        if columns.size == self._added:  # a background alone will do, but the signals need a column
+            columns = search.best(self._added + 1, most)
         return columns if columns.size > self._added else np.union1d(columns, [0])
 
     def call_on(self, columns: Indices) -> Call:
@@ -141,7 +145,10 @@ class _Scene:
         return np.argsort(-needs)[: np.count_nonzero(needs > 1)]
 
     def weighted(self, signals: Indices) -> Weighted:
-        """Those of these signals that have data, with the weights that the loss gives them."""
+        """Those of these signals that have data, with the weights that the loss gives them.
+
+        Their free terms are taken out, or else clusters would go by those, and gaps mix them up.
+        """
         which, problem = self._screened(signals)
         if self._plausible is not None and which.size:
             model = self._call.model
@@ -150,7 +157,8 @@ class _Scene:
             problem = model.loss.adjusted(narrowed, solver(narrowed, narrowed.n))
             self._dispersions.append(problem.dispersions.mean())
         weights = 1.0 if problem.weights is None else problem.weights
-        return Weighted(problem.Y / self._unit, np.broadcast_to(weights, problem.Y.shape))
+        Y = without_free_terms(problem)
+        return Weighted(Y / self._unit, np.broadcast_to(weights, Y.shape))
 
     def _screened(self, signals: Indices) -> tuple[Indices, Problem]:
         """Those of these signals that have data, and their problem without any gross outliers."""

@@ -25,6 +25,7 @@ class Signals:
     gaps: Indices  # the signals that may have a missing entry
     weights: Array | None = None  # one row for all signals, or one for each
     starts: Array | None = None
+    places: Indices | None = None  # of the caller's rows, if they have been spread over more
 
     @classmethod
     def of(cls, y: Any, A_shape: tuple[int, int], skip_missing: bool) -> "Signals":
@@ -82,7 +83,7 @@ class Signals:
         else:
             Y = np.zeros((len(self), m), self.Y.dtype)
             Y[:, places] = self.Y
-        return replace(self, Y=Y, weights=weights @ spreading)
+        return replace(self, Y=Y, weights=weights @ spreading, places=places)
 
     def with_weights(self, weights: Any) -> "Signals":
         m = self.Y.shape[1]
@@ -114,6 +115,8 @@ class Signals:
 
     def name_entry(self, signal: int, row: int) -> str:
         """An entry of y, as the caller would index it."""
+        if self.places is not None:
+            row = int(np.searchsorted(self.places, row))
         place = [int(i) for i in np.unravel_index(signal, self.shape)] if self.shape else []
         return f"y{[*place, int(row)] if len(place) > 1 else [int(row), *place]}"
 

@@ -14,6 +14,7 @@ from ndrt_cli.api.layers import layered_solver
 from ndrt_cli.api.verification import verify
 from ndrt_cli.common.errors import RunError, warn
 from ndrt_cli.constraints.constraint import changed_by
+from ndrt_cli.constraints.projection import orthonormal_basis
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.core.solution import Solution
@@ -223,8 +224,23 @@ def warn_of(call: Call, answers: Answers) -> None:
     if options.max_shift:
         trouble = f"the shift reached max_shift = {options.max_shift:g}, and may be larger"
         troubles[trouble] = np.abs(solution.shift) >= options.max_shift
+    if dependent := _dependent_free_columns(call):
+        warn(
+            f"{dependent} of the free columns can be made up from the other free terms, so each "
+            "gets 0, and only the sum of the terms has a meaning"
+        )
     for trouble, where in troubles.items():
         if (count := np.count_nonzero(where)) and len(solution) > 1:
             warn(f"for {count:,} of {len(solution):,} signals, {trouble}")
         elif count:
             warn(trouble)
+
+
+def _dependent_free_columns(call: Call) -> int:
+    """How many free columns add nothing to the free terms before them."""
+    if not call.free_columns:
+        return 0
+    problem = Problem(call.A, np.zeros((1, call.A.shared.m)), basis=call.basis)
+    options = [name for name, vectors in call.bases.items() for _ in vectors]
+    is_dependent = ~orthonormal_basis(problem).vectors[0].any(axis=1)
+    return int(np.count_nonzero(is_dependent & np.equal(options, "free")))

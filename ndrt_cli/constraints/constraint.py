@@ -20,7 +20,7 @@ class Context(NamedTuple):
     labels: list[Any] | None  # of A's columns
     is_signed: bool  # whether the loss allows Ax to be negative
     axis: Array  # the place of each row, from −1 to 1
-    rows_of_A: int  # as it was given, before any were left out
+    m: int  # the rows that A and y both have
 
 
 def _unchanged(solution: Solution) -> Solution:

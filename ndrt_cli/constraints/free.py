@@ -53,10 +53,8 @@ class Baseline(Constraint):
 
     @classmethod
     def of(cls, value: Any, context: Context) -> Constraint:
-        if value >= context.rows_of_A:
-            raise InputError(
-                f"a baseline of degree {value} needs more than {context.rows_of_A} rows"
-            )
+        if value >= context.m:
+            raise InputError(f"a baseline of degree {value} needs more than {context.m} rows")
         return cls(value, context.axis)
 
     def basis(self, A: MatrixBatch) -> Array:

@@ -1,6 +1,7 @@
 """Fit the terms of either sign by projecting them out of y and of every column."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,7 @@ class Projection(AlwaysInPlace):
         if problem.basis is None:
             return Change(problem)
         weights = np.ones((1, problem.m)) if problem.weights is None else problem.weights
-        lengths = np.array([problem.norms(vector[None]) for vector in problem.basis]).T
-        Q, to_basis = _orthonormalised(problem, problem.basis, lengths)
+        Q, to_basis, lengths = orthonormal_basis(problem)
         duals = Q * weights[:, None]
         of_A = np.stack([problem.A.transposed_times(dual) for dual in duals.swapaxes(0, 1)], axis=1)
         of_y = np.vecdot(duals, problem.Y[:, None])
@@ -48,24 +48,34 @@ class Projection(AlwaysInPlace):
         return Change(replace(problem, A=A, Y=Y, rounding=rounding, basis=None), restore)
 
 
-def without_free_terms(problem: Problem) -> Array:
-    """Y less its weighted least-squares fit by the problem's basis alone, p × m."""
+def fitted_free_terms(problem: Problem) -> Array:
+    """The weighted least-squares fit of Y by the problem's basis alone, p × m."""
     if problem.basis is None:
-        return problem.Y
+        return np.zeros(problem.Y.shape)
     weights = 1.0 if problem.weights is None else problem.weights
-    lengths = np.array([problem.norms(vector[None]) for vector in problem.basis]).T
-    Q, _ = _orthonormalised(problem, problem.basis, lengths)
+    Q = orthonormal_basis(problem).vectors
     coefficients = np.vecdot(Q, (weights * problem.Y)[:, None])
-    return problem.Y - (coefficients[:, None] @ Q)[:, 0]
+    return (coefficients[:, None] @ Q)[:, 0]
 
 
-def _orthonormalised(problem: Problem, basis: Array, lengths: Array) -> tuple[Array, Array]:
-    """Gram–Schmidt, twice over, under each of the problem's w rows of weights.
+def without_free_terms(problem: Problem) -> Array:
+    """Y less `fitted_free_terms`."""
+    return problem.Y if problem.basis is None else problem.Y - fitted_free_terms(problem)
 
-    Returns:
-        Q: w × f × m. A vector that depends on the earlier ones becomes zero.
-        to_basis: w × f × f. Column j combines the f × m `basis` into Q's vector j.
-    """
+
+class Orthonormal(NamedTuple):
+    """A basis of f vectors, made orthonormal under each of w rows of weights."""
+
+    vectors: Array  # w × f × m; one that depends on the earlier ones is zero
+    to_basis: Array  # w × f × f; column j combines the given basis into vector j
+    lengths: Array  # w × f, of the given vectors
+
+
+def orthonormal_basis(problem: Problem) -> Orthonormal:
+    """The problem's basis after Gram–Schmidt, twice over."""
+    basis = problem.basis
+    assert basis is not None
+    lengths = np.array([problem.norms(vector[None]) for vector in basis]).T
     count, size = lengths.shape
     weights = 1.0 if problem.weights is None else problem.weights
     Q = np.zeros((count, size, problem.m))
@@ -81,4 +91,4 @@ def _orthonormalised(problem: Problem, basis: Array, lengths: Array) -> tuple[Ar
         left[left <= _DEPENDENT * lengths[:, j]] = np.inf
         Q[:, j] /= left[:, None]
         to_basis[:, :, j] /= left[:, None]
-    return Q, to_basis
+    return Orthonormal(Q, to_basis, lengths)

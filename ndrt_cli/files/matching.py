@@ -73,7 +73,7 @@ def match_signals(
     good = np.flatnonzero(_is_good(A) & _is_good(y))
     rows = rows.only(good, partial(_usable_values, A))
     plan = alignment.A
-    if plan.kept is not None and not (plan.merged or plan.widening or (pairing and pairing.axes)):
+    if plan.kept is not None and not (plan.merged or plan.widening or (pairing and pairing.grid)):
         rows = _among_all_rows(rows, plan.kept, as_read)
     A = A.take_rows(good)
     y = y.take_rows(good)

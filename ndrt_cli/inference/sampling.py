@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logit
 
 from ndrt_cli.constraints.constraint import changed_by
+from ndrt_cli.constraints.projection import orthonormal_basis
 from ndrt_cli.core.each_signal import processes_for
 from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
@@ -19,7 +20,7 @@ from ndrt_cli.inference.model import Model
 from ndrt_cli.inference.pooling import Cohort
 from ndrt_cli.inference.posterior import Posterior, summarise
 from ndrt_cli.inference.sampler.chain import Chains, walk
-from ndrt_cli.linalg.vectors import Array, Indices, norm, unit_rows
+from ndrt_cli.linalg.vectors import Array, Indices, norm
 from ndrt_cli.losses.loss import Excess
 from ndrt_cli.runtime.kernels import Workload
 from ndrt_cli.runtime.memory import require_memory
@@ -133,19 +134,16 @@ def _free_draws(problem: Problem, draws: Draws, deviation: float) -> Array:
 
     Given x they are normal, about the least-squares fit of what x leaves of y.
     """
-    assert problem.basis is not None
     slots = draws.supports.shape[-1]
     stride = max(draws.supports.size // slots // _FREE_DRAWS, 1)
     supports = draws.supports.reshape(-1, slots)[::stride]
     weights = draws.weights.reshape(-1, slots)[::stride]
-    roots = np.ones(problem.m) if problem.weights is None else np.sqrt(problem.weights[0])
-    basis, lengths = unit_rows(problem.basis * roots)
-    to_coefficients = np.linalg.pinv(basis, rcond=1e-9) / np.where(lengths > 0, lengths, 1.0)
-    of_columns = problem.A.transposed_times(to_coefficients.T * roots)
-    means = (problem.Y[0] * roots) @ to_coefficients - np.vecdot(of_columns[:, supports], weights).T
-    spread = np.linalg.qr(to_coefficients, mode="r")
-    noise = np.random.default_rng(0).standard_normal((len(means), len(spread)))
-    return means + deviation * noise @ spread
+    vectors, to_basis, _ = (each[0] for each in orthonormal_basis(problem))
+    duals = vectors if problem.weights is None else vectors * problem.weights
+    of_columns = problem.A.transposed_times(duals)
+    means = duals @ problem.Y[0] - np.vecdot(of_columns[:, supports], weights).T
+    noise = np.random.default_rng(0).standard_normal(means.shape)
+    return (means + deviation * noise) @ to_basis.T
 
 
 def _sample_finely(problem: Problem, deviation: float, prior: Prior, x: Array) -> Draws | None:

@@ -19,6 +19,8 @@ from ndrt_cli.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.solvers.swap import Swap
 
 _STEPS = (1 / 4, 1 / 16)  # of the finer grids, in rows
+_ROUNDS = 3  # of searching again
+_SPOILT = 0.25  # the robust weight of a row that lies some five deviations off
 _DIGITS = 2  # signals whose shifts agree to so many share a matrix
 
 
@@ -57,7 +59,7 @@ class Shifted:
     """A layer that finds each signal's shift, and solves there.
 
     It tries every whole shift, and closes in on the best by parabolas on finer grids. Where the
-    fit then has another k or has outliers, it closes in once more under that k and those weights.
+    fit then has another k or has outliers, it searches again under that k and those weights.
     All shifts are compared on the same rows of y: those that each of them covers.
     """
 
@@ -69,26 +71,45 @@ class Shifted:
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
         rows = np.arange(problem.m)
         inner = problem.on_rows(((rows >= self._margin) & (rows < problem.m - self._margin))[None])
-        shifts, ks = self._scan(inner, k)
+        shifts, ks = self._scan(inner, np.full(len(problem), min(k, problem.n)), self.chooser)
         shifts = self._close_in(inner, shifts, ks)
         best = self._solve_at(problem, shifts, k, start)
 
-        discounts = self._discounts(problem, shifts, best)
-        chosen = best.k if self.chooser else ks
-        if (again := np.flatnonzero((discounts < 1).any(axis=1) | (chosen != ks))).size:
-            given = 1.0 if inner.weights is None else inner.weights
-            reweighted = replace(inner, weights=given * discounts)[again]
-            closer = self._close_in(reweighted, shifts[again], chosen[again])
-            moved = again[closer != shifts[again]]
-            shifts[again] = closer
-            if moved.size:
+        moving = np.arange(len(problem))
+        for _ in range(_ROUNDS):
+            before = shifts[moving]
+            chosen = best.k[moving] if self.chooser else ks[moving]
+            discounts = self._discounts(problem[moving], before, best[moving])
+            shifts[moving] = self._revised(inner[moving], before, ks[moving], chosen, discounts)
+            ks[moving] = chosen
+            if (moved := moving[shifts[moving] != before]).size:
                 found = self._solve_at(problem[moved], shifts[moved], k, start and start[moved])
                 best = best.updated(moved, found)
+            moving = moving[np.abs(shifts[moving] - before) > _STEPS[-1]]
+            if not moving.size:
+                break
         return replace(best, shift=shifts, bound=np.zeros(len(best)))  # it holds at one shift only
 
     @property
     def _margin(self) -> int:
         return math.ceil(self.shifter.max_shift)
+
+    def _revised(
+        self, problem: Problem, shifts: Array, ks: Indices, chosen: Indices, discounts: Array
+    ) -> Array:
+        """The shifts that were found at `ks`, under the `chosen` k and a robust fit's weights."""
+        has_outliers = (discounts < 1).any(axis=1)
+        given = 1.0 if problem.weights is None else problem.weights
+        reweighted = replace(problem, weights=given * discounts)
+        shifts = shifts.copy()
+
+        # A large outlier may have hidden the best whole shift.
+        is_spoilt = discounts.min(axis=1) < _SPOILT
+        if (which := np.flatnonzero(is_spoilt)).size:
+            shifts[which] = self._scan(reweighted[which], np.maximum(chosen[which], 1), None)[0]
+        if (which := np.flatnonzero(has_outliers | (chosen != ks))).size:
+            shifts[which] = self._close_in(reweighted[which], shifts[which], chosen[which])
+        return shifts
 
     def _discounts(self, problem: Problem, shifts: Array, fit: Solution) -> Array:
         """The p × m factors by which a robust loss lowers the weights, given these fits."""
@@ -108,16 +129,21 @@ class Shifted:
             parts.append((which, self.solver(part, k, start and start[which])))
         return Solution.gathered(len(problem), parts)
 
-    def _scan(self, problem: Problem, k: int) -> tuple[Array, Indices]:
-        """Each signal's best whole shift, moved toward its better neighbour, and its k there."""
+    def _scan(
+        self, problem: Problem, given: Indices, chooser: ChooseK | None
+    ) -> tuple[Array, Indices]:
+        """Each signal's best whole shift, moved toward its better neighbour, and its k there.
+
+        That is its `given` k, unless there is a `chooser`.
+        """
         count = len(problem)
         grid = np.arange(-self._margin, self._margin + 1.0)
-        ks = np.full((grid.size, count), min(k, problem.n))
+        ks = np.tile(given, (grid.size, 1))
         scores = np.full(ks.shape, np.inf)
         for i, shift in enumerate(grid):
             for which, part in at_each_shift(self.shifter, problem, np.full(count, shift)):
-                if self.chooser:
-                    ks[i, which], scores[i, which] = self.chooser.guess(part)
+                if chooser:
+                    ks[i, which], scores[i, which] = chooser.guess(part)
                 else:
                     scores[i, which] = self._misfits(part, ks[i, which])
         best = (scores + 1e-6 * np.abs(grid)[:, None]).argmin(axis=0)  # a tie goes to no shift

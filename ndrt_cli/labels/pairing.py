@@ -17,8 +17,8 @@ from ndrt_cli.labels.comparison import (
     is_counter,
     numbers_of,
 )
-from ndrt_cli.labels.resampling import interpolated, rebinned
-from ndrt_cli.linalg.vectors import Array, Indices
+from ndrt_cli.labels.resampling import Grid, grid_of
+from ndrt_cli.linalg.vectors import Indices
 
 MATCHES = ("labels", "position", "interpolate", "zeros")
 
@@ -42,7 +42,7 @@ class Pairing(NamedTuple):
     of_y: Indices
     warning: str | None = None
     resampling: Any = None  # or else the fit's rows are these sparse combinations of A's
-    axes: tuple[Array, Array, bool] | None = None  # then A's axis, the fit's, and if they are bins
+    grid: Grid | None = None  # then where they lie
 
     def blend(self, A: Any) -> Any:
         """The rows of A that the fit uses."""
@@ -248,7 +248,7 @@ def _interpolate(want: Keys, have: Keys, wording: Wording, holds_counts: bool = 
     wanted = np.array(have, dtype=float)
     low = known.min()
     high = known.max()
-    inside, resampling = (rebinned if holds_counts else interpolated)(known, wanted)
+    inside, grid = grid_of(known, wanted, are_bins=holds_counts)
     if not inside.size:
         raise InputError(
             f"the axis of A runs from {low:g} to {high:g} and that of y from {wanted.min():g} to "
@@ -257,6 +257,6 @@ def _interpolate(want: Keys, have: Keys, wording: Wording, holds_counts: bool = 
     outside = wanted.size - inside.size
     warning = f"rows of y outside A's range, {low:g} to {high:g}, are left out: {outside:,}"
     how = "rebinning, which keeps the sums" if holds_counts else "interpolation"
+    resampling = grid.resampling[grid.places]
     nearest = resampling.argmax(axis=1)
-    axes = known, wanted[inside], holds_counts
-    return Pairing(how, nearest, inside, warning if outside else None, resampling, axes)
+    return Pairing(how, nearest, inside, warning if outside else None, resampling, grid)

@@ -1,15 +1,41 @@
 """Bring rows from one numeric axis onto another.
 
-Each function returns the positions of the `wanted` points that the `known` axis covers, and the
-sparse matrix that takes values on the known axis to values at those points.
+`interpolated` and `rebinned` return the positions of the `wanted` points that the `known` axis
+covers, and the sparse matrix that takes values on the known axis to values at those points.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.linalg.vectors import Array, Indices
+
+_NEARBY_STEPS = 9  # from which the usual step of an axis is taken
+_WHOLE = 0.02  # of a step: how near a gap must come to a whole number of them, among bins
+
+
+class Grid(NamedTuple):
+    """The wanted axis within the known one, in the known one's direction and with gaps filled."""
+
+    axis: Array
+    resampling: Any  # the sparse matrix that takes values on the known axis to this one
+    places: Indices  # of the wanted points on it
+
+
+def grid_of(known: Array, wanted: Array, are_bins: bool) -> tuple[Indices, Grid]:
+    """The positions of the wanted points that the known axis covers, in their order on the grid.
+
+    A gap is filled so that it moves no other row under a shift, and widens no bin beside it.
+    """
+    order = np.argsort(wanted if known[-1] >= known[0] else -wanted, kind="stable")
+    places = _places_with_gaps(wanted[order], are_bins)
+    axis = np.interp(np.arange(places[-1] + 1), places, wanted[order])
+    covered, resampling = (rebinned if are_bins else interpolated)(known, axis)
+    is_inside = np.isin(places, covered)
+    places = np.searchsorted(covered, places[is_inside])
+    return order[is_inside], Grid(axis[covered], resampling, places)
 
 
 def interpolated(known: Array, wanted: Array) -> tuple[Indices, Any]:
@@ -44,6 +70,19 @@ def rebinned(known: Array, wanted: Array) -> tuple[Indices, Any]:
     used = is_covered[target]
     rows = np.searchsorted(inside, new_order[target[used]])
     return inside, _matrix(shares[used], rows, old_order[source[used]], inside, known)
+
+
+def _places_with_gaps(axis: Array, are_bins: bool) -> Indices:
+    """The number of each point of a sorted axis, counting those that its gaps leave out."""
+    steps = np.diff(axis)
+    if steps.size < 2 or not steps.all():
+        return np.arange(axis.size)
+    padded = np.pad(steps, _NEARBY_STEPS // 2, mode="reflect")
+    ratios = steps / np.median(sliding_window_view(padded, _NEARBY_STEPS), axis=1)
+    counts = np.clip(np.round(ratios), 1, axis.size).astype(np.intp)
+    if are_bins:  # which may be of any widths
+        counts[np.abs(ratios - counts) > _WHOLE * counts] = 1
+    return np.concatenate([[0], np.cumsum(counts)])
 
 
 def _edges(centres: Array) -> Array:

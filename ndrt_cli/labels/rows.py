@@ -4,14 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ndrt_cli.labels.comparison import LabelSet
 from ndrt_cli.labels.pairing import Pairing
-from ndrt_cli.labels.resampling import interpolated
 from ndrt_cli.linalg.vectors import Array, Indices
-
-_NEARBY_STEPS = 9  # from which the usual step of an axis is taken
 
 
 class Rows(NamedTuple):
@@ -36,19 +32,16 @@ class Rows(NamedTuple):
         cls, pairing: Pairing, labels: LabelSet, rows_of_y: int, values_of_A: Callable[[], Any]
     ) -> "Rows":
         """For rows that are paired by label. `labels` and `values_of_A` have all A's rows."""
-        if pairing.axes is None:
+        if pairing.grid is None:
             is_whole = pairing.of_A.size == len(labels)
             axis = _axis_of(labels, len(labels))
             return cls(
                 pairing.of_A, axis, pairing.of_y, rows_of_y, None if is_whole else values_of_A
             )
 
-        known, wanted, keeps_sums = pairing.axes
-        in_grid = np.arange(wanted.size) if keeps_sums else _places_with_gaps(wanted)
-        axis = np.interp(np.arange(in_grid[-1] + 1), in_grid, wanted)
-        if axis.size == wanted.size:
+        axis, resampling, in_grid = pairing.grid
+        if axis.size == in_grid.size:
             return cls(in_grid, axis, pairing.of_y, rows_of_y)
-        _, resampling = interpolated(known, axis)
         return cls(in_grid, axis, pairing.of_y, rows_of_y, lambda: resampling @ values_of_A())
 
     @property
@@ -77,16 +70,7 @@ class Rows(NamedTuple):
 
 
 def _axis_of(labels: LabelSet | None, m: int) -> Array:
-    is_numeric = labels is not None and labels.axis is not None and len(labels) == m
-    return np.array(labels.axis if labels and is_numeric else range(m), np.float64)
-
-
-def _places_with_gaps(axis: Array) -> Indices:
-    """The number of each point of an axis, counting those that its gaps leave out."""
-    steps = np.diff(axis)
-    if steps.size < 2 or not ((steps > 0).all() or (steps < 0).all()):
-        return np.arange(axis.size)
-    padded = np.pad(steps, _NEARBY_STEPS // 2, mode="reflect")
-    usual = np.median(sliding_window_view(padded, _NEARBY_STEPS), axis=1)
-    counts = np.clip(np.round(steps / usual), 1, axis.size).astype(np.intp)
-    return np.concatenate([[0], np.cumsum(counts)])
+    """The numbers that label m rows, unless most of them repeat, or else the rows' positions."""
+    numbers = labels.axis if labels is not None and len(labels) == m else None
+    is_axis = numbers is not None and 2 * len(set(numbers)) > m
+    return np.array(numbers if is_axis else range(m), np.float64)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ndrt_cli.constraints.projection import without_free_terms
+from ndrt_cli.constraints.projection import fitted_free_terms
 from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.core.tolerances import GAP, RESIDUAL_ROUNDING
@@ -74,11 +74,9 @@ class Loss(ABC):
 
     def is_worse_than_zero(self, problem: Problem, fit: Solution, fitted: Array) -> Mask:
         """For each signal, whether this loss would rather have x = 0, beside any free terms."""
-        adjusted = self.adjusted(problem, fit)
-        ours = fit.objective if adjusted is problem else self.objective(adjusted, fitted)
-        by_free_terms = problem.Y - without_free_terms(adjusted)
-        rounding = RESIDUAL_ROUNDING * adjusted.norms(by_free_terms)
-        return ours > self.objective(adjusted, by_free_terms) * (1 + GAP) + rounding
+        by_free_terms = fitted_free_terms(problem)
+        rounding = RESIDUAL_ROUNDING * problem.norms(by_free_terms)
+        return fit.objective > self.objective(problem, by_free_terms) * (1 + GAP) + rounding
 
     def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
         """A robust loss wraps the solver that gives the whole answer, to ask it again."""

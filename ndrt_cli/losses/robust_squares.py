@@ -6,7 +6,7 @@ import numpy as np
 
 from ndrt_cli.core.problem import Problem, Solver, solve_at_each_k
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.linalg.vectors import Array, Indices, careful_row_norms
+from ndrt_cli.linalg.vectors import Array, Indices, Mask, careful_row_norms
 from ndrt_cli.losses.loss import Constrain
 from ndrt_cli.losses.squares import Squares
 from ndrt_cli.solvers.swap import Refit
@@ -48,6 +48,15 @@ class RobustSquares(Squares):
 
         weights = huber if problem.weights is None else problem.weights * huber
         return replace(problem, weights=weights, dispersion=dispersion[:, None])
+
+    def is_worse_than_zero(self, problem: Problem, fit: Solution, fitted: Array) -> Mask:
+        """Under the squares of Huber's weights, by which an outlier's size counts for nothing."""
+        given = 1.0 if problem.weights is None else problem.weights
+        weights = self.adjusted(problem, fit).weights
+        assert weights is not None
+        tamed = replace(problem, weights=weights * (weights / np.where(given > 0, given, 1.0)))
+        fit = replace(fit, objective=self.objective(tamed, fitted))
+        return super().is_worse_than_zero(tamed, fit, fitted)
 
     def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
         return _HuberSolver(self, solver, constrain(Refit()), chooses_k)

@@ -45,7 +45,7 @@ def refuses(*arguments, **options):
     raise ValueError("total is not supported together with shared")
 
 
-def changes_nothing(A, Y, k, **options):
+def ignores_constraints(A, Y, k, **options):
     return recover(A, Y, k, **options | {"total": None, "keep": None})
 
 
@@ -55,7 +55,7 @@ def shares_the_wrong_columns(A, Y, k, **options):
     return recover(A, Y, k, **options)
 
 
-@pytest.mark.parametrize("broken", [refuses, changes_nothing, shares_the_wrong_columns])
+@pytest.mark.parametrize("broken", [refuses, ignores_constraints, shares_the_wrong_columns])
 def test_a_broken_recover_is_noticed(monkeypatch, broken):
     monkeypatch.setattr(combinations, "recover", broken)
     assert failures(range(300)) > 0

@@ -174,5 +174,5 @@ def test_repeats_are_merged_as_told(read, how, value):
 
 def test_interpolation_stays_within_the_common_range(read, capsys):
     A, y = read(BY_AXIS, "nm,s\n395,1\n465,2\n402.5,3\n470,4\n", match="interpolate")
-    np.testing.assert_allclose(A.values[:, 0], np.interp([465, 402.5, 470], AXIS, B))
-    assert y.values[:, 0].tolist() == [2, 3, 4] and "left out: 1" in capsys.readouterr().err
+    np.testing.assert_allclose(A.values[:, 0], np.interp([402.5, 465, 470], AXIS, B))
+    assert y.values[:, 0].tolist() == [3, 2, 4] and "left out: 1" in capsys.readouterr().err

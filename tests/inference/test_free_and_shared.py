@@ -1,6 +1,7 @@
 """Terms of either sign, and columns that all signals share."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -157,3 +158,77 @@ def test_a_baseline_hides_no_total_in_the_wrong_units(level):
     A = bells(60, 5)
     with pytest.warns(UserWarning, match="worse than x = 0"):
         recover(A, A[:, 2] + level, 2, total=100, baseline=0)
+
+
+SHARED_WITH = {
+    "nothing": {},
+    "total": {"total": 1},
+    "baseline": {"baseline": 2},
+    "free and keep": {"free": [17], "keep": [5]},
+    "weights": {"weights": np.random.default_rng(0).uniform(0.1, 2, (60, 6)), "intercept": True},
+    "counts": {"loss": "poisson", "intercept": True},
+    "robust": {"robust": True, "intercept": True},
+    "an algorithm without the search": {"algorithm": "nnls"},
+}
+
+
+@pytest.mark.parametrize("options", SHARED_WITH.values(), ids=SHARED_WITH)
+def test_beyond_branch_and_bound_shared_finds_the_best_of_all_pairs(options):
+    rng = np.random.default_rng(len(str(options)))
+    A = 100 * rng.gamma(1.0, size=(60, 19))
+    Y = rng.poisson(A[:, [2, 9, 13]] @ rng.dirichlet([4, 4, 1], 6).T).astype(float)
+    if "robust" in options:
+        Y[rng.integers(60, size=6), range(6)] = 1e5
+    free = options.get("free", [])
+
+    def misfit(found):
+        if "robust" in options:
+            return np.sum((Y - A @ found.x - found.intercept)[Y < 1e5] ** 2)
+        return np.sum(found.deviance if "loss" in options else found.residual_norm**2)
+
+    fits = (
+        fit(A, Y, 2, exclude=[j for j in range(19) if j not in (*pair, *free)], **options)
+        for pair in combinations(np.delete(np.arange(19), free), 2)
+        if set(options.get("keep", [])) <= set(pair)
+    )
+    assert misfit(fit(A, Y, 2, shared=True, **options)) <= min(map(misfit, fits)) * (1 + 1e-6)
+
+
+def test_a_free_column_that_depends_on_the_intercept_is_warned_of():
+    A = np.column_stack([bells(60, 5), np.ones(60)])
+    y = np.random.default_rng(0).normal(A[:, 2] + 5, 0.01)
+    with pytest.warns(UserWarning, match="1 of the free columns can be made up"):
+        found = recover(A, y, 1, free=[5], intercept=True, uncertainty=True)
+    assert found.low[5] == found.x[5] == found.high[5] == 0
+
+
+def test_labels_that_mostly_repeat_are_no_axis():
+    A = pd.DataFrame(bells(120, 6), np.r_[0:60, 0:60])
+    y = A.to_numpy()[:, [1, 4]] @ [1, 0.5] + np.linspace(0, 3, 120)
+    assert recover(A, y, 2, baseline=1).residual_norm < 1e-9
+
+
+@pytest.mark.parametrize("option", [{"baseline": 6}, {"max_shift": 3}])
+def test_too_few_paired_rows_are_refused(option):
+    A = pd.DataFrame(bells(120, 6), 400.0 + np.arange(120))
+    with pytest.raises(ValueError, match="5 rows"):
+        fit(A, A[0].iloc[:5], 2, **option)
+
+
+def test_under_a_shift_only_rows_within_reach_are_checked():
+    A = pd.DataFrame(100 * bells(120, 6), 400.0 + np.arange(120))
+    y = A[3].iloc[20:].round()
+    A.iloc[0, 0] = -1
+    assert fit(A, y, 1, loss="poisson", max_shift=3).support.tolist() == [3]
+    y.iloc[3] = -1
+    with pytest.raises(ValueError, match=r"y\[3\]"):
+        fit(A, y, 1, loss="poisson", max_shift=3)
+
+
+@pytest.mark.parametrize("k", [3, None])
+def test_spikes_of_a_few_times_the_peaks_hide_no_shift(k):
+    X = np.zeros((8, 12))
+    X[[1, 4, 6]] = np.random.default_rng(0).uniform(0.5, 2, (3, 12))
+    Y = np.random.default_rng(1).normal(bells(120, 8, shift=3) @ X, 0.003)
+    Y[[30, 67, 104]] += 5
+    assert fit(bells(120, 8), Y, k, robust=True, max_shift=6).shift == pytest.approx(3, abs=0.05)
