@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 
 from ndrt_cli import recover
 
@@ -101,11 +103,13 @@ def draw_problem(seed, shape, density, noise, count):
     return Problem(A, with_noise(rng, A @ X, noise), X, options)
 
 
-def ratios_to_nnls(seed, count, shapes=SHAPES):
+def ratios_to_nnls(seed, count, densities_if_wide=DENSITIES):
     """For each cell of the grid, the mean error with k chosen over that of NNLS."""
     ratios = {}
-    for cell in product(shapes, DENSITIES, NOISES):
+    for cell in product(SHAPES, DENSITIES, NOISES):
         m, n = cell[0]
+        if n >= 2 * m and cell[1] not in densities_if_wide:
+            continue
         A, Y, X, options = draw_problem(seed, *cell, count if n < 2 * m else count // 4)
         chosen, nnls = (errors(fit(A, Y, k, **options), X).mean() for k in (None, len(X)))
         ratios[cell] = chosen / nnls
@@ -231,6 +235,59 @@ def the_size_of_an_outlier_does_not_matter(seed, count):
             yield f"{name}, k = {k}: {lost} lost, {ratio:.3g} times the error, moved by {moved:.2f}"
 
 
+def sharp_spectra(rng, m, n):
+    """Ten narrow peaks in each."""
+    at = np.linspace(0, 1, m)[:, None, None]
+    peaks = np.exp(-0.5 * ((at - rng.uniform(0.03, 0.97, (n, 10))) / 0.004) ** 2)
+    return (peaks * rng.uniform(0.3, 1, (n, 10))).sum(axis=2)
+
+
+def robust_keeps_sharp_columns_under_a_smooth_misfit(seed, count):
+    rng = np.random.default_rng(seed)
+    at = np.linspace(0, 1, 500)[:, None]
+    for (n, k), height, baseline in product([(6, 6), (20, 3)], (0.1, 0.4), (None, 3)):
+        A = sharp_spectra(rng, 500, n)
+        X = draw_shares(rng, n, k, count // 2)
+        humps = height * np.exp(-0.5 * ((at - rng.uniform(0.2, 0.8, count // 2)) / 0.17) ** 2)
+        Y = rng.normal(A @ X + humps, 0.002)
+        robust = errors(fit(A, Y, robust=True, baseline=baseline), X).mean()
+        if not (ratio := robust / errors(fit(A, Y, n, baseline=baseline), X).mean()) <= 1.15:
+            yield f"{k} of {n}, a hump of {height}, baseline {baseline}: {ratio:.2f}"
+
+
+def robust_helps_under_correlated_noise(seed, count):
+    rng = np.random.default_rng(seed)
+    A = sharp_spectra(rng, 500, 20)
+    X = draw_shares(rng, 20, 3, count)
+    Y = A @ X + lfilter([1], [1, -0.9], rng.normal(0, 0.01, (500, count)), axis=0)
+    plain, robust = (errors(fit(A, Y, robust=flag), X).mean() for flag in (False, True))
+    if not robust < plain:
+        yield f"{robust / plain:.2f} times the plain fit's error"
+
+
+def a_chosen_k_does_not_fit_the_noise(seed, count):
+    """Beside a constant of either sign, exponential decays can make up any y."""
+    rng = np.random.default_rng(seed)
+    A = toeplitz(0.96 ** np.arange(150), np.zeros(150))
+    Y = rng.normal(A @ draw_shares(rng, 150, 5, count // 10) + 0.1, 0.01)
+    for options in ({}, {"intercept": True}, {"baseline": 1}, {"intercept": True, "robust": True}):
+        if not (k := fit(A, Y - 0.1 * (not options), **options).k.mean()) < 10:
+            yield f"{list(options)}: k = {k:.0f}"
+
+
+def relative_weights_name_the_carriers_of_pooled_tests(seed, count):
+    rng = np.random.default_rng(seed)
+    A = np.zeros((48, 384))
+    for j in range(384):
+        A[rng.integers(0, 8, 6) + 8 * np.arange(6), j] = 1
+    X = np.zeros((384, count))
+    for x in X.T:
+        x[rng.choice(384, 2, replace=False)] = 16, 2
+    Y = A @ X * 2 ** rng.normal(0, 0.5, (48, count))  # half a cycle of PCR
+    if not (right := ((fit(A, Y, weights="relative").x > 0) == (X > 0)).all(axis=0).mean()) > 0.85:
+        yield f"{right:.0%} of the plates are right"
+
+
 def a_baseline_costs_little(seed, count):
     """Fitting it, as a polynomial or as free columns, against being given y without it."""
     rng = np.random.default_rng(seed)
@@ -268,6 +325,10 @@ CHECKS = [
     our_advice_does_no_harm,
     what_carries_no_information_changes_nothing,
     the_size_of_an_outlier_does_not_matter,
+    robust_keeps_sharp_columns_under_a_smooth_misfit,
+    robust_helps_under_correlated_noise,
+    a_chosen_k_does_not_fit_the_noise,
+    relative_weights_name_the_carriers_of_pooled_tests,
     a_baseline_costs_little,
     shared_columns_are_the_true_ones,
 ]

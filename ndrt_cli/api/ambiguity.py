@@ -1,6 +1,7 @@
 """Find a column outside a fit that could take the place of one within it, at the same Ax."""
 
 import numpy as np
+from scipy import sparse
 
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.solution import Solution
@@ -32,7 +33,7 @@ def exchangeable_columns(problem: Problem, fit: Solution, rows: Indices) -> Indi
         alike = np.flatnonzero(may_be_spanned & (fit.counts == size))
         for which in np.array_split(alike, 1 + alike.size * A.m * A.n // 2**21):
             triples += [_spanned_columns(problem, which, fit[which], size)] if which.size else []
-    return np.concatenate(triples[::-1])  # so that a parallel pair, the plainest, has the last word
+    return np.concatenate(triples)
 
 
 def _has_low_rank(A: Matrix) -> bool:
@@ -98,19 +99,20 @@ def _two_rows_tell_all_apart(A: object) -> bool:
 def _candidates_of_all(fit: Solution, across: Array, up: Array) -> tuple[Indices, ...]:
     """Find the columns whose angle in a random plane equals that of a column in some support.
 
-    All signals have one matrix, so the angles are sorted once and only neighbours are compared.
+    All signals have one matrix, so the angles are sorted once, and equal ones then stand in a run.
     """
     angles = np.where((across == 0) & (up == 0), np.nan, np.arctan2(up, across))
     order = np.argsort(angles)
     is_close = np.diff(angles[order]) < _SAME_ANGLE
     if not is_close.any():
         return (np.empty(0, np.intp),) * 3
-    partners = np.full(len(angles) + 1, -1)  # the last entry is for the -1 that fills up a support
-    partners[order[1:][is_close]] = order[:-1][is_close]
-    partners[order[:-1][is_close]] = order[1:][is_close]
-    signals, places = np.nonzero(partners[fit.supports] >= 0)
+    runs = np.empty(len(angles), np.intp)
+    runs[order] = np.concatenate([[0], np.cumsum(~is_close)])
+    columns_of_runs = sparse.eye_array(len(angles), dtype=bool, format="csc")[:, runs].tocsr()
+    signals, places = np.nonzero(fit.supports >= 0)
     members = fit.supports[signals, places]
-    return signals, members, partners[members]
+    entries, others = columns_of_runs[runs[members]].nonzero()
+    return signals[entries], members[entries], others
 
 
 def _candidates_of_each(fit: Solution, slopes: Array) -> tuple[Indices, ...]:

@@ -86,6 +86,8 @@ class Call:
         signals = Signals.of(arrays.y, A.shape, options.skip_missing)
         signals = signals.with_weights(arrays.weights).with_starts(arrays.x0, n)
         is_stacked = is_complex(A) or is_complex(signals.Y)
+        if isinstance(arrays.weights, str):
+            options.refuse_forbidden_pairs(forbidden.RELATIVE)
         if isinstance(A, LinearOperator):
             options.refuse_forbidden_pairs(forbidden.OPERATOR)
         if is_stacked:

@@ -1,5 +1,6 @@
 """Say where the data contradicts the model, or cannot tell two columns apart."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,10 +22,10 @@ def diagnose(
     fit: Solution,
     fitted: Array,
     is_worse_than_zero: Mask,
-) -> tuple[Indices, Indices]:
-    """For each signal, a bit for each of the `FINDINGS`, and a pair of exchangeable columns.
+) -> tuple[Indices, Counter[tuple[int, int]]]:
+    """For each signal, a bit for each of the `FINDINGS`, and all pairs of exchangeable columns.
 
-    The first of the pair is in the support, and the second is not. Both are -1 if there is none.
+    The first of a pair is in a support, and the second is not. A pair counts once for each signal.
     """
     findings = model.loss.findings(problem, fit, fitted)
     findings["worse-than-zero"] = is_worse_than_zero
@@ -34,14 +35,12 @@ def diagnose(
     for constraint in on_columns:  # an excluded column would not serve
         others = Solution.of(triples[:, 2:], np.ones((len(triples), 1)))
         triples = triples[constraint.holds(others, np.inf)]
-    parallel_pairs = np.full((len(fit), 2), -1)
-    parallel_pairs[triples[:, 0]] = triples[:, 1:]
-    findings["ambiguous"] = parallel_pairs[:, 0] >= 0
+    findings["ambiguous"] = np.isin(np.arange(len(fit)), triples[:, 0])
 
     codes = np.zeros(len(fit), np.intp)
     for name, holds in findings.items():
         codes[holds] |= 1 << FINDINGS.index(name)
-    return codes, parallel_pairs
+    return codes, Counter((j, other) for _, j, other in {*map(tuple, triples.tolist())})
 
 
 def has_finding(codes: Indices, name: str) -> Mask:

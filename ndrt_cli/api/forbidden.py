@@ -11,10 +11,11 @@ CHOSEN_K = "a chosen k"
 GIVEN_K = "a given k"
 OPERATOR = "a LinearOperator"
 COMPLEX = "complex data"
+RELATIVE = "weights='relative'"
 
 FORBIDDEN_PAIRS = {
     WITHOUT_SEARCH: (CHOSEN_K, POISSON, "keep", "pool", "robust", "uncertainty"),
-    POISSON: ("total", "free", "baseline", "x0", OPERATOR, COMPLEX),
+    POISSON: ("total", "free", "baseline", "x0", RELATIVE, OPERATOR, COMPLEX),
     CHOSEN_K: ("x0",),
     GIVEN_K: ("pool", "max_k"),
     "total": ("pool", "uncertainty"),

@@ -24,6 +24,8 @@ class LinedUp(NamedTuple):
 
 def line_up(A: Any, y: Any, weights: Any, match: str | None, holds_counts: bool) -> LinedUp:
     """A, y and its weights on the rows that A and y both have, with one signal a column."""
+    if isinstance(weights, str):  # a rule, which holds for any rows
+        return line_up(A, y, None, match, holds_counts)._replace(weights=weights)
     if match is None and not any(map(_is_pandas, (A, y, weights))):
         return LinedUp(A, y, weights, rows=None)
     of_A = _labels_of(A, may_be_long=False)

@@ -51,7 +51,8 @@ def recover(
             as itself or as "mine.py:solve".
         max_k: The largest k that may be chosen.
         loss: "squares", or "poisson" if y holds counts with mean Ax.
-        weights: Minimise Σ wᵢrᵢ². One for each row, or one for each entry of y.
+        weights: Minimise Σ wᵢrᵢ². One for each row, or one for each entry of y. "relative" stands
+            for 1/y², for noise that is proportional to y.
         skip_missing: NaN or infinity in y drops that row for that signal, and in A for all.
         keep: Columns, by label or position, that always take a place among the k.
         exclude: Columns that stay zero.

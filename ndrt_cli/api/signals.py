@@ -9,12 +9,17 @@ from scipy import sparse
 
 from ndrt_cli.api.arrays import as_finite, as_numbers, densify
 from ndrt_cli.api.complex_data import is_complex, real_if_possible, stacked_entries
+from ndrt_cli.common.checks import check_choice
 from ndrt_cli.common.errors import InputError
 from ndrt_cli.core.problem import Problem
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.linalg.batch import MatrixBatch
 from ndrt_cli.linalg.vectors import Array, Indices, Mask, as_dense
 
+RELATIVE = "relative"  # in place of an array of weights
+
+_FLOOR = 0.1  # of the smallest entry that is not 0: what a 0 is taken for, under relative weights
+_WIDEST_RANGE = 1e6  # beyond which the rows of a Gram matrix would drown each other
 _SHARING_PAYS_FROM = 2**20  # entries of A, times the signals that miss the same rows
 
 
@@ -87,7 +92,11 @@ class Signals:
 
     def with_weights(self, weights: Any) -> "Signals":
         m = self.Y.shape[1]
-        if weights is not None:
+        if isinstance(weights, str):
+            check_choice("weights", weights, [RELATIVE])
+            Y = densify(self.Y, "y") if sparse.issparse(self.Y) else self.Y
+            weights = _relative_weights(Y)
+        elif weights is not None:
             weights = as_finite("weights", weights)
             like_y = (*self.shape, m) if len(self.shape) > 1 else (m, *self.shape)
             if weights.shape not in ((m,), (m, 1), like_y):
@@ -203,6 +212,20 @@ def describe_mismatch(A_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> str
     if A_shape[0] == y_shape[-1]:
         return f"{message}. y looks transposed"
     return message
+
+
+def _relative_weights(Y: Any) -> Array:
+    """1/|y|² for each of p signals, with a floor under small entries."""
+    sizes = np.abs(Y.astype(np.result_type(Y.dtype, np.float64)))
+    sizes[~np.isfinite(sizes)] = 0.0  # a missing entry gets no weight later
+    largest = sizes.max(axis=1, keepdims=True)
+    smallest = np.where(sizes > 0, sizes, largest).min(axis=1, keepdims=True)
+    floors = np.where(largest > 0, np.maximum(_FLOOR * smallest, largest / _WIDEST_RANGE), 1.0)
+    with np.errstate(all="ignore"):
+        weights = np.maximum(sizes, floors) ** -2.0
+    if not (np.isfinite(weights).all() and weights.all()):
+        raise InputError("y is too large or too small for the weights 1/y²; change its units")
+    return weights
 
 
 def _one_a_row(array: Array) -> Array:

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +31,7 @@ _BLOCK_ENTRIES = 2**19  # of y, so that the copies made for a block stay in the 
 _SMALLEST_BLOCK = 128  # signals
 _STEPS_OF_PROGRESS = 50  # at least, unless that takes blocks below the smallest
 _FIRST_REPORTS = (4, 16, 48)  # signals, since each may take seconds
+_FEW_ROWS = 4  # up to so many, a user knows that there is none to spare
 _GRACE_SECONDS = 2.0  # after Ctrl-C, in which the signals not yet reached get a quick fit
 
 Progress = Callable[[int], object]
@@ -44,14 +47,16 @@ class Answers:
         self.optimal = np.zeros(count, bool)
         self.has_data = np.zeros(count, bool)
         self.at_max_k = np.zeros(count, bool)
+        self.has_no_spare_row = np.zeros(count, bool)
         self.findings = np.zeros(count, np.intp)
-        self.parallel_pairs = np.full((count, 2), -1)
+        self.exchangeable: Counter[tuple[int, int]] = Counter()  # pairs of columns, of all signals
         self.shared_columns: int | None = None  # how many there are, under `shared`
 
     def __getitem__(self, rows: Indices) -> "Answers":
-        chosen = Answers(0)
-        tables = {name: values for name, values in vars(self).items() if values is not None}
-        vars(chosen).update({name: values[rows] for name, values in tables.items()})
+        chosen = copy(self)
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray | Solution):
+                setattr(chosen, name, values[rows])
         return chosen
 
 
@@ -170,9 +175,11 @@ def _check(
     answers.residual_norm[rows] = verified.residual_norm
     answers.norm_of_y[rows] = verified.norm_of_y
     answers.optimal[rows] = verified.optimal
-    answers.findings[rows], answers.parallel_pairs[rows] = diagnose(
+    answers.findings[rows], pairs = diagnose(
         problem, model, call.on_columns, found, fitted, verified.is_worse_than_zero
     )
+    answers.exchangeable.update(pairs)
+    answers.has_no_spare_row[rows] = found.counts >= np.maximum(model.equations(problem), 1)
     if call.options.k is None:
         answers.at_max_k[rows] = _is_at_max_k(call, problem, found)
     return found
@@ -218,6 +225,8 @@ def warn_of(call: Call, answers: Answers) -> None:
             "x = 0 was chosen, although NNLS explains most of y; give k if y is more than noise"
         )
         troubles[trouble] = is_explicable & (solution.counts == 0)
+        trouble = "the fit has no row to spare, so it follows any noise in y as well"
+        troubles[trouble] = answers.has_no_spare_row & (solution.counts > _FEW_ROWS)
     if options.uncertainty:
         unsettled = [not found.is_settled for found in filter(None, solution.posterior)]
         troubles["the chains have not settled, so the probabilities are rough"] = unsettled

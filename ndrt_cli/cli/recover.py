@@ -12,6 +12,7 @@ import numpy as np
 import typer
 
 from ndrt_cli.api.options import Options
+from ndrt_cli.api.signals import RELATIVE
 from ndrt_cli.cli.console import SignalProgress, note, relayed_warnings, warn
 from ndrt_cli.cli.flags import flag, switch
 from ndrt_cli.cli.inputs import MatrixFile, Reading
@@ -32,6 +33,7 @@ ndrt recover data.mat:A data.mat:y --k 50 --algorithm ndrtp --json"""
 
 _COLUMNS = ("keep", "exclude", "free")  # the options that name columns of A
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
+_TABLE_FORMATS = (".csv", ".tsv")
 _MORE_OUTPUT = "More output"
 _output = partial(flag, section=_MORE_OUTPUT)
 
@@ -45,8 +47,14 @@ class Output:
     as_json: Annotated[bool, switch("--json", "Print the result as JSON.")] = False
     proportions: Annotated[
         bool,
-        switch("--proportions", "Divide each x by its sum before --out writes it.", _MORE_OUTPUT),
+        switch(
+            "--proportions", "Divide each x by its sum for --out, --plot and --truth.", _MORE_OUTPUT
+        ),
     ] = False
+    table: Annotated[
+        Path | None,
+        _output("Write each entry's value, share and any interval as .csv or .tsv.", "FILE"),
+    ] = None
     fit: Annotated[
         Path | None, _output("Write y, its fit and the residual as .csv or .tsv.", "FILE")
     ] = None
@@ -71,12 +79,13 @@ def recover(
     with redirect_stdout(sys.stderr):  # a user's function may print
         keywords = problem.keywords() | method.keywords()
         loss = Options.of(keywords).loss_type  # which refuses a clash before any file is read
+        is_relative = problem.weights == RELATIVE and not Path(RELATIVE).is_file()
         named = {
             "A": a_file,
             "y": y_file,
             "truth": output.truth,
             "x0": method.x0,
-            "weights": problem.weights,
+            "weights": None if is_relative else problem.weights,
         }
         files = {name: text for name, text in named.items() if text is not None}
         _check_targets(output, [*files.values(), *filter(None, [problem.groups])])
@@ -84,7 +93,8 @@ def recover(
             files, reading, matching, problem.skip_missing, problem.exclude, not loss.is_signed
         )
         groups = _read_groups(problem.groups, reading, inputs) if problem.groups else None
-        report = _solve(inputs, keywords, groups)
+        weights = RELATIVE if is_relative else inputs.others.get("weights")
+        report = _solve(inputs, keywords, weights, groups, output.proportions)
     _write(report, inputs, output)
     if report.is_interrupted:
         raise typer.Exit(130)
@@ -95,16 +105,20 @@ def _check_targets(output: Output, files: list[str]) -> None:
     from ndrt_cli.files.writing import ARRAY_FORMATS, check_target
 
     paths = [Source.parse(text).path for text in files]
-    if output.out:
-        check_target("--out", output.out, ARRAY_FORMATS, paths)
-    elif output.proportions:
-        raise InputError("--proportions changes what --out writes, so it needs --out")
-    if output.plot:
-        check_target("--plot", output.plot, _FIGURE_FORMATS, paths)
-    if output.fit:
-        check_target("--fit", output.fit, (".csv", ".tsv"), paths)
-        if output.out and output.fit.resolve() == output.out.resolve():
-            raise InputError("--fit and --out name the same file")
+    targets = {
+        "--out": (output.out, ARRAY_FORMATS),
+        "--plot": (output.plot, _FIGURE_FORMATS),
+        "--fit": (output.fit, _TABLE_FORMATS),
+        "--table": (output.table, _TABLE_FORMATS),
+    }
+    flags: dict[Path, str] = {}
+    for name, (path, formats) in targets.items():
+        if path:
+            check_target(name, path, formats, paths)
+            if (first := flags.setdefault(path.resolve(), name)) != name:
+                raise InputError(f"{name} and {first} name the same file")
+    if output.proportions and not (output.out or output.plot or output.truth or output.table):
+        raise InputError("--proportions needs --out, --plot or --truth, which it changes")
 
 
 def _read_groups(file: str, reading: Reading, inputs: Inputs) -> Any:
@@ -116,7 +130,9 @@ def _read_groups(file: str, reading: Reading, inputs: Inputs) -> Any:
     return read_groups(Source.parse(file), hints, inputs.A.columns.labels, inputs.A.values.shape[1])
 
 
-def _solve(inputs: Inputs, keywords: dict[str, Any], groups: Any) -> "Report":
+def _solve(
+    inputs: Inputs, keywords: dict[str, Any], weights: Any, groups: Any, in_shares: bool
+) -> "Report":
     from ndrt_cli.api.call import Arrays, Call
     from ndrt_cli.api.outcome import Outcome
     from ndrt_cli.report.fits.solution import Report
@@ -130,7 +146,7 @@ def _solve(inputs: Inputs, keywords: dict[str, Any], groups: Any) -> "Report":
     arrays = Arrays(
         A=inputs.A.values,
         y=inputs.y.values,
-        weights=inputs.others.get("weights"),
+        weights=weights,
         x0=starts["x0"] if options.has_x0 else None,
         groups=groups,
         labels=labels,
@@ -146,20 +162,26 @@ def _solve(inputs: Inputs, keywords: dict[str, Any], groups: Any) -> "Report":
         signals=inputs.y.columns.labels,
         truth=inputs.others.get("truth"),
         image=inputs.image,
+        in_shares=in_shares,
     )
 
 
 def _write(report: "Report", inputs: Inputs, output: Output) -> None:
     """Write the files that were asked for, and print the result."""
-    from ndrt_cli.files.writing import write_fit, write_solution
+    from ndrt_cli.files.writing import write_fit, write_solution, write_table
+    from ndrt_cli.report.fits.entries import table_of_entries
     from ndrt_cli.report.fits.findings import describe_findings
     from ndrt_cli.report.fits.solution_text import describe
 
     try:
         if output.out:
-            X = report.shares if output.proportions else report.X
-            write_solution(output.out, X, report.labels, report.signals, report.image)
+            write_solution(output.out, report.amounts, report.labels, report.signals, report.image)
             note(f"Wrote x to {output.out}")
+            if report.options.uncertainty and not (output.table or output.as_json):
+                note("That file holds x alone. --table writes the probabilities and intervals too.")
+        if output.table:
+            write_table(output.table, table_of_entries(report))
+            note(f"Wrote the table to {output.table}")
         if output.fit:
             in_order = np.argsort(inputs.rows.in_y)  # y's own
             curves = report.curves(np.arange(len(report)), in_order)

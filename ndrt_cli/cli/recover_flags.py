@@ -58,7 +58,12 @@ class ProblemFlags:
         _model("Report x by group. Each line has a column's name and its group.", "FILE"),
     ] = None
     weights: Annotated[
-        str | None, _model("A weight for each row, or for each entry of y.", "FILE")
+        str | None,
+        _model(
+            "A weight for each row, or for each entry of y. The word relative stands for 1/y^2, "
+            "for noise that is proportional to y.",
+            "FILE",
+        ),
     ] = None
     skip_missing: Annotated[
         bool, switch("--skip-missing", "Leave out empty cells, NaN and infinity.", _MODEL)

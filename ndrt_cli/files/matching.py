@@ -16,7 +16,7 @@ from ndrt_cli.labels.comparison import LabelSet
 from ndrt_cli.labels.long_tables import Widening
 from ndrt_cli.labels.pairing import Pairing, Wording, rows_in_order_of
 from ndrt_cli.labels.rows import Rows
-from ndrt_cli.linalg.vectors import Array, Indices, Mask
+from ndrt_cli.linalg.vectors import Array, Indices, Mask, as_dense
 
 _WORDING = Wording("--match {}", "say how to merge them with --repeats first, sum or mean")
 
@@ -83,18 +83,36 @@ def match_signals(
 
 
 def match_solutions(A: Table, y: Table, x: Table, flag: str, column: str | None) -> Array:
-    """Values of x as an n × p array, in the order of the columns of A and of y."""
+    """Values of x as an n × p array, in the order of the columns of A and of y.
+
+    A truth may list only some columns of A, and then has NaN for the others.
+    """
     n = A.values.shape[1]
     count = y.values.shape[1]
-    x = _in_order_of(A.columns, _upright(x, A.columns), flag, "A")
+    listed = _some_columns(A, x) if flag == "--truth" else None
+    if listed is None:
+        listed = np.arange(n)
+        x = _in_order_of(A.columns, _upright(x, A.columns), flag, "A")
     if x.values.shape[1] > 1 and column is not None:
         x = _take_column(x, column)
     elif x.values.shape[1] > 1:
         x = _in_order_of(y.columns, x.transposed(), flag, "y").transposed()
-    if x.values.shape not in ((n, 1), (n, count)):
+    if x.values.shape not in ((listed.size, 1), (listed.size, count)):
         raise InputError(f"{flag} has shape {x.values.shape} where x has shape {(n, count)}")
     x.require_finite()
-    return np.broadcast_to(x.values.astype(np.float64), (n, count))
+    values = np.full((n, x.values.shape[1]), np.nan)
+    values[listed] = as_dense(x.values)
+    return np.broadcast_to(values, (n, count))
+
+
+def _some_columns(A: Table, x: Table) -> Indices | None:
+    """The column of A for each row of x, if its labels name some of those and nothing else."""
+    if not (A.columns.labels and x.rows.labels) or x.rows.keys[0].is_counter:
+        return None
+    rows = A.columns.keys[0].compared_with(x.rows.keys[0]).partners
+    if not len(set(rows.values())) == len(rows) == len(x.rows.labels) < len(A.columns.labels):
+        return None
+    return np.array(sorted(rows, key=lambda column: rows[column]))
 
 
 def match_weights(y: Table, weights: Table, column: str | None) -> Array:

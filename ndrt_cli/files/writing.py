@@ -84,6 +84,11 @@ def write_fit(path: Path, y: Table, A: Table, fitted: Array, baseline: Array | N
     table = np.stack(list(parts.values()), axis=-1).reshape(m, -1)
     rows = _with_labels(table, y.rows.labels or A.rows.labels, names)
     rows[0][0] = for_csv(y.rows.heading or A.rows.heading)
+    write_table(path, rows)
+
+
+def write_table(path: Path, rows: list[list[object]]) -> None:
+    """Write these rows, whose text is already safe for a spreadsheet, as .csv or else as .tsv."""
     write_text(path, csv_text(rows, "," if path.suffix.lower() == ".csv" else "\t"))
 
 
@@ -97,8 +102,7 @@ def write_array(
     suffix = path.suffix.lower()
     table = x.reshape(len(x), -1)
     if suffix in (".csv", ".tsv"):
-        rows = _with_labels(table, row_labels, column_labels)
-        write_text(path, csv_text(rows, "," if suffix == ".csv" else "\t"))
+        write_table(path, _with_labels(table, row_labels, column_labels))
         return
     with replacing(path) as file:
         if suffix == ".npy":

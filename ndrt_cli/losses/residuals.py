@@ -20,12 +20,15 @@ class Residuals(NamedTuple):
     rows: Indices  # that do
     freedom: Indices  # those, less the parameters that were fitted
 
+    def order_without_gaps(self) -> Indices:
+        """For each signal, the rows that show noise in their order, and then the others."""
+        return np.argsort(~self.shows_noise, axis=1, kind="stable")
+
     def correlation(self) -> Array:
         """Between each residual and the next that shows noise."""
         values = self.values
         if not self.shows_noise.all():
-            order = np.argsort(~self.shows_noise, axis=1, kind="stable")
-            values = np.take_along_axis(values, order, axis=1)
+            values = np.take_along_axis(values, self.order_without_gaps(), axis=1)
         squares = np.vecdot(values, values)
         return np.vecdot(values[:, 1:], values[:, :-1]) / np.where(squares > 0, squares, 1.0)
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ndrt_cli.core.problem import Problem, Solver, solve_at_each_k
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.linalg.vectors import Array, Indices, Mask, careful_row_norms
+from ndrt_cli.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.losses.loss import Constrain
+from ndrt_cli.losses.significance import variance_inflation, white_t_squared
 from ndrt_cli.losses.squares import Squares
 from ndrt_cli.solvers.swap import Refit
 
@@ -15,7 +16,7 @@ _HUBER = 1.345  # deviations: the textbook limit, which loses 5% of the efficien
 _ROUNDS = 4  # of searching for a support
 _REWEIGHTINGS = 10  # on one support
 _SETTLED = 1e-3  # the relative change of the objective at which reweighting ends
-_FEWEST_ROWS = 10  # that correlated residuals are taken to be worth
+_AKAIKE = 2.0  # the t² below which dropping a column lowers the expected error
 _POOR_FIT = 0.5  # of ‖y‖
 _WINSORISED = 0.1  # the share of the rows whose residuals are cut back, to confirm a column
 _CONFIRMED = 3.0  # times log(mn) variances, since the weights have been picked with the column
@@ -25,26 +26,46 @@ _ROWS_A_COLUMN = 4  # at least, in the widest fit, so that its residuals still s
 class RobustSquares(Squares):
     """Huber's M-estimator, with the residuals' spread as its scale.
 
-    Residuals with a lag-one correlation ρ carry as much evidence as independent ones in
-    (1 − ρ)/(1 + ρ) times as many rows, which gives their dispersion. For independent ones it comes
-    from the sandwich formula: under Huber's weights w, a useless column gains Σw²r²/Σw, and not
-    the mean of w·r².
+    For independent residuals the dispersion comes from the sandwich formula: under Huber's weights
+    w, a useless column gains Σw²r²/Σw, and not the mean of w·r². Correlated ones inflate each
+    column's variance by a factor of its own. Where one must do for all, the median is taken.
     """
 
     def adjusted(self, problem: Problem, fit: Solution) -> Problem:
+        weighted = self.with_huber_weights(problem, fit)
+        which = np.flatnonzero(self.is_correlated(problem, fit) & (fit.counts > 0))
+        if not which.size:
+            return weighted
+        inflations = self.inflated_t_squared(weighted[which], fit[which])[1]
+        dispersions = weighted.dispersions.copy()
+        dispersions[which] = np.nanmedian(
+            np.where(fit.supports[which] < 0, np.nan, inflations), axis=1
+        )
+        return replace(weighted, dispersion=dispersions[:, None])
+
+    def is_correlated(self, problem: Problem, fit: Solution) -> Mask:
+        """For each signal, whether its residuals are."""
+        residuals = self.residuals(problem, fit, problem.fitted(fit))
+        return self.is_inexact(fit) & residuals.are_correlated()
+
+    def inflated_t_squared(self, problem: Problem, fit: Solution) -> tuple[Array, Array]:
+        """For p × s fitted columns: t² under correlation, and the inflation of the variance."""
+        residuals = self.residuals(problem, fit, problem.fitted(fit))
+        t_squared, duals = white_t_squared(problem, fit, residuals.rows)
+        inflations = variance_inflation(duals, residuals)
+        return t_squared / inflations, inflations
+
+    def with_huber_weights(self, problem: Problem, fit: Solution) -> Problem:
+        """The problem under the weights that these fits' residuals get, taken as independent."""
         residuals = self.residuals(problem, fit, problem.fitted(fit))
         r, rows = residuals.values, residuals.rows
-        is_inexact = self.is_inexact(fit)
-        has_outliers = is_inexact & residuals.have_outliers()
+        has_outliers = self.is_inexact(fit) & residuals.have_outliers()
         limits = np.where(has_outliers, _HUBER * residuals.spread(), np.inf)
         huber = np.minimum(limits[:, None] / np.abs(r), 1.0)
 
         mean_weight = 1 - (1 - huber).sum(axis=1) / rows
         sandwich = np.vecdot(huber * r, huber * r) / np.vecdot(huber * r, r) / mean_weight
-        rho = residuals._replace(values=r * np.sqrt(huber)).correlation().clip(0, None)
-        redundancy = np.minimum((1 + rho) / (1 - rho), np.maximum(rows / _FEWEST_ROWS, 1))
         dispersion = np.where(has_outliers, sandwich, 1.0)
-        dispersion = np.where(is_inexact & residuals.are_correlated(), redundancy, dispersion)
 
         weights = huber if problem.weights is None else problem.weights * huber
         return replace(problem, weights=weights, dispersion=dispersion[:, None])
@@ -52,7 +73,7 @@ class RobustSquares(Squares):
     def is_worse_than_zero(self, problem: Problem, fit: Solution, fitted: Array) -> Mask:
         """Under the squares of Huber's weights, by which an outlier's size counts for nothing."""
         given = 1.0 if problem.weights is None else problem.weights
-        weights = self.adjusted(problem, fit).weights
+        weights = self.with_huber_weights(problem, fit).weights
         assert weights is not None
         tamed = replace(problem, weights=weights * (weights / np.where(given > 0, given, 1.0)))
         fit = replace(fit, objective=self.objective(tamed, fitted))
@@ -86,45 +107,58 @@ class _HuberSolver:
         """
         room = np.minimum(min(k, problem.n), problem.informative_rows // _ROWS_A_COLUMN)
         widest = self._settle(problem, plain, room)
-        found = self._settle(problem, self.solver(self.loss.adjusted(problem, widest), k))
+        found = self._settle(problem, self.solver(self.loss.with_huber_weights(problem, widest), k))
         return self._without_unconfirmed(problem, found, plain)
 
     def _without_unconfirmed(self, problem: Problem, best: Solution, plain: Solution) -> Solution:
-        """Drop the columns that only Huber's weights have brought in, and that gain little.
-
-        Where the noise differs from row to row, a column that fits a few noisy rows gives them
-        full weight, and then looks needed. So it must also show when only the worst rows are tamed.
-        That is not asked where the plain fit misses much of y, and so is no guide.
-        """
-        moving = np.flatnonzero(plain.objective < _POOR_FIT * plain.size)
+        """Drop the weakest column while it fails its test, though never the last one."""
+        moving = np.flatnonzero(best.counts > 1)
         while moving.size:  # it ends, since each round drops a column of each signal that stays
             fit = best[moving]
-            part = problem[moving]
-            gains = self._winsorised_gains(part, fit)
-            is_plain = (fit.supports[:, :, None] == plain.supports[moving, None]).any(axis=2)
-            gains[is_plain | (fit.supports < 0) | np.isin(fit.supports, problem.kept)] = np.inf
-            least = gains.min(axis=1, initial=np.inf)
-            drops = np.flatnonzero(
-                (least < _CONFIRMED * np.log(part.informative_rows * part.n)) & (fit.counts > 1)
-            )
+            margins = self._margins(problem[moving], fit, plain[moving])
+            margins[(fit.supports < 0) | np.isin(fit.supports, problem.kept)] = np.inf
+            is_weakest = np.arange(margins.shape[1]) == margins.argmin(axis=1)[:, None]
+            drops = np.flatnonzero((margins.min(axis=1) < 1) & (fit.counts > 1))
             moving = moving[drops]
             if moving.size:
-                fewer = fit[drops].without(gains[drops] == least[drops, None])
+                fewer = fit[drops].without(is_weakest[drops])
                 fewer = replace(fewer, k=fewer.counts_with(problem.kept))
                 best = best.updated(moving, self._settle(problem[moving], fewer))
         return best
 
-    def _winsorised_gains(self, problem: Problem, fit: Solution) -> Array:
-        """By how many variances each of the p × s columns lowers the winsorised sum of squares."""
-        values = np.abs(self.loss.residuals(problem, fit, problem.fitted(fit)).values)
+    def _margins(self, problem: Problem, fit: Solution, plain: Solution) -> Array:
+        """For p × s fitted columns, t² over the least that confirms the column.
+
+        A column is new if only Huber's weights have brought it in, and then must do more.
+        """
+        is_new = (fit.supports[:, :, None] != plain.supports[:, None]).all(axis=2)
+        rows = problem.informative_rows[:, None]
+
+        # Where the noise differs from row to row, a column that fits a few noisy rows gives them
+        # full weight, and then looks needed. So it must also show when only the worst are tamed.
+        # That is not asked where the plain fit misses much of y, and so is no guide.
+        margins = self._winsorised_t_squared(problem, fit) / (_CONFIRMED * np.log(rows * problem.n))
+        margins[~is_new | (plain.objective >= _POOR_FIT * plain.size)[:, None]] = np.inf
+
+        # Under correlation, each column must stand out from what the misfit could mimic of it.
+        if (which := np.flatnonzero(self.loss.is_correlated(problem, fit))).size:
+            weighted = self.loss.with_huber_weights(problem[which], fit[which])
+            t_squared = self.loss.inflated_t_squared(weighted, fit[which])[0]
+            k = fit.counts[which, None]
+            of_the_search = 2 * np.log((problem.n - k + 1) / k)
+            least = np.where(is_new[which], np.log(rows[which]), _AKAIKE) + of_the_search
+            margins[which] = np.where(least > 0, t_squared / least, np.inf)
+        return margins
+
+    def _winsorised_t_squared(self, problem: Problem, fit: Solution) -> Array:
+        """For p × s fitted columns, with the largest tenth of the residuals cut back."""
+        sizes = np.abs(self.loss.residuals(problem, fit, problem.fitted(fit)).values)
         rows = problem.informative_rows
         worst = (_WINSORISED * rows).astype(np.intp)
-        limits = np.sort(values, axis=1)[np.arange(len(fit)), -1 - worst]
-        factors = np.fmin(limits[:, None] / values, 1.0)
-        roots = factors if problem.weights is None else factors * np.sqrt(problem.weights)
-        deviations = careful_row_norms(problem.residuals(fit) * roots) / np.sqrt(rows)
-        duals = np.linalg.pinv(problem.A.columns(fit.supports) * roots[:, None])
-        return (fit.values / np.linalg.norm(duals, axis=1) / deviations[:, None]) ** 2
+        limits = np.sort(sizes, axis=1)[np.arange(len(fit)), -1 - worst]
+        factors = np.fmin(limits[:, None] / sizes, 1.0) ** 2
+        weights = factors if problem.weights is None else factors * problem.weights
+        return white_t_squared(replace(problem, weights=weights), fit, rows)[0]
 
     def _search(self, problem: Problem, k: int, best: Solution) -> Solution:
         """Settle the weights on a support, search again under them, and so on."""
@@ -132,7 +166,7 @@ class _HuberSolver:
         moving = np.arange(len(problem))
         for _ in range(_ROUNDS):
             part, before = problem[moving], best[moving]
-            found = self._settle(part, self.solver(self.loss.adjusted(part, before), k))
+            found = self._settle(part, self.solver(self.loss.with_huber_weights(part, before), k))
             best = best.updated(moving, found)
             moving = moving[~found.has_support_of(before)]
             if not moving.size:
@@ -147,7 +181,7 @@ class _HuberSolver:
             if not moving.size:
                 break
             before = best[moving]
-            weighted = self.loss.adjusted(problem[moving], before)
+            weighted = self.loss.with_huber_weights(problem[moving], before)
             found = solve_at_each_k(self.refit, weighted, ks[moving], before)
             moved = replace(
                 before,

@@ -8,13 +8,11 @@ from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.search.effort import Effort
 from ndrt_cli.search.solver import CompiledSearch
-from ndrt_cli.solvers.regimes import searches_first
 
 _LOCAL_WORK = 1e7  # some 3 ms
 # NNLS on all columns can take far more than k, and then gives neither a start nor a bound. With an
 # intercept it can take them all, since a constant is often near the sum of the columns.
 _SPARE_MEMBERS = 150
-_QUICK_PROOF = 1e6  # where it succeeds, it is cheaper than the escapes that it spares
 
 
 @dataclass(frozen=True)
@@ -40,13 +38,13 @@ class Swap:
 
 @dataclass(frozen=True)
 class Refine(Swap):
-    """A quicker search from a good start, as when a neighbouring k has been solved."""
+    """A quicker search from a good start alone, as when a neighbouring k has been solved."""
 
     def effort(self, problem: Problem, k: int) -> Effort:
         effort = super().effort(problem, k)
-        if searches_first(problem.A.shared, 1):
-            return replace(effort, proof_work=_QUICK_PROOF if problem.costs is None else 0.0)
-        return replace(effort, from_nnls=False, from_nothing=False)
+        return replace(
+            effort, from_nnls=False, from_nothing=False, local_work=effort.local_work / 2
+        )
 
 
 @dataclass(frozen=True)

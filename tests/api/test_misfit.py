@@ -134,7 +134,7 @@ def test_the_command_names_findings_and_writes_the_fit_and_the_groups(shell):
     shell.write("groups.csv", "".join(f"c{j},{'early' if j < 6 else 'late'}\n" for j in range(12)))
 
     out, _ = shell.run("recover A.csv y.csv --k 3")
-    assert "outliers" in out and "--robust" in out and "proved best\n" not in out
+    assert "outliers" in out and "--robust" in out and "(proved)\n" not in out
 
     line = "recover A.csv y.csv --k 3 --robust --groups groups.csv --out x.csv --fit fit.csv --json"
     assert "outliers" in json.loads(shell.run(line)[0])["diagnostics"]

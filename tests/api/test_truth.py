@@ -16,8 +16,7 @@ from tests.truth import bells, fit
 
 @pytest.mark.slow
 def test_a_chosen_k_is_never_much_worse_than_nnls():
-    shapes = [(m, n) for m, n in truth.SHAPES if n < 2 * m]  # the wide ones take long
-    ratios = truth.ratios_to_nnls(0, 100, shapes)
+    ratios = truth.ratios_to_nnls(0, 100, densities_if_wide=("one", "few"))  # the others take long
     assert max(ratios.values()) <= 1.5
     assert np.mean([ratio for cell, ratio in ratios.items() if cell[1] in ("one", "few")]) <= 0.7
 
@@ -64,7 +63,7 @@ def test_a_fit_that_is_one_of_many_is_ambiguous(form):
 def test_the_command_says_that_a_chosen_k_is_an_estimate(shell):
     shell.run("generate --m 40 --n 12 --k 3 --noise 0.01")
     out, _ = shell.run("recover A.npy y.npy")
-    assert "proved best for k = 3" in out and "chosen as an estimate" in out
+    assert "no x with k = 3 fits y more closely" in out and "chosen as an estimate" in out
     assert json.loads(shell.run("recover A.npy y.npy --json")[0])["k"] == 3
 
 

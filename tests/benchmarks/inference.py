@@ -32,6 +32,27 @@ def chosen_k():
     row("USGS, 3 of 498, 50 dB", ", ".join(right), ", ".join(f"{s / 0.3:.3g}" for _, s in found))
 
 
+def time_of_choosing():
+    header = "Signals", "CPU ms, k given", "k chosen", "Their ratio", "L1 error, k chosen"
+    table("The cost of leaving k out", *header)
+    points = np.linspace(0, 1, 80)
+    blur = np.exp(-0.5 * ((np.linspace(0, 1, 20)[:, None] - points) / 0.05) ** 2)
+    gaussian = np.random.default_rng(0).standard_normal((200, 600))
+    for name, A, count, k, snr_db in (
+        ("3 of 498 USGS spectra, 40 dB", usgs(), 100, 3, 40),
+        ("5 of them, 50 dB", usgs(), 60, 5, 50),
+        ("20 blurred points, 400 × 6,400, 30 dB", np.kron(blur, blur), 24, 20, 30),
+        ("30 of 600 Gaussian columns, 200 rows, 30 dB", gaussian, 20, 30, 30),
+    ):
+        Y, X = mixtures(A, count, k, snr_db=snr_db)
+        recover(A, Y[:, 0], k)
+        given = timed(recover, A, Y, k, jobs=1)[1]
+        found, chosen = timed(recover, A, Y, jobs=1)
+        error = np.mean(np.abs(found.x - X).sum(axis=0) / X.sum(axis=0))
+        ms = (f"{1e3 * seconds / count:.3g}" for seconds in (given, chosen))
+        row(name, *ms, f"{chosen / given:.1f}", f"{error:.4f}")
+
+
 def cohorts():
     table("Error, F1, CPU ms a sample", "Tissue", "Mutations", "Alone", "Pooled")
     for tissue, mutations in COHORTS:
@@ -70,4 +91,4 @@ def calibration():
 
 if __name__ == "__main__":
     warnings.simplefilter("always")
-    run(chosen_k, cohorts, calibration, needs_data=True)
+    run(chosen_k, time_of_choosing, cohorts, calibration, needs_data=True)

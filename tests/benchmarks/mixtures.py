@@ -11,7 +11,7 @@ from tests.benchmarks.common import row, run, table, timed
 from tests.dictionaries import cohort, mixtures, usgs
 from tests.problems import DATA
 
-SETS = ("minerals", "rat", "blood", "samson")
+SETS = ("minerals", "rat", "blood", "samson", "raman")
 
 
 def load(name, signals="y"):

@@ -24,7 +24,7 @@ def problem(shell):
 def test_generate_then_recover(shell):
     shell.run("generate --m 40 --n 90 --k 4 --out p")
     out, _ = shell.run("recover p/A.npy p/y.npy --k 4 --truth p/x.npy --out x.npy --plot fit.png")
-    for word in ("chosen by auto", "stop reason", "residual", "time", "error", "Largest entries"):
+    for word in ("fits y more closely", "residual", "time", "error", "Largest entries"):
         assert word in out
     x, truth = np.load(shell.folder / "x.npy"), np.load(shell.folder / "p/x.npy")
     np.testing.assert_allclose(x, truth, atol=1e-12)

@@ -79,7 +79,11 @@ def test_constraints_by_flag(shell):
     line = "recover c/A.csv c/y.csv --k 3 --skip-missing"
     out, _ = shell.run(f"{line} --total 1 --keep B,T --exclude 4 --out x.csv --plot bars.png")
     table = {row[""]: float(row["s2"]) for row in rows_of(shell.folder / "x.csv")}
-    assert sum(table.values()) == pytest.approx(1) and not table["DC"] and "3 proved best" in out
+    assert (
+        sum(table.values()) == pytest.approx(1)
+        and not table["DC"]
+        and "3 are proved to fit y" in out
+    )
     assert "did you mean 'Mono'" in shell.refusal(f"{line} --keep Monos")
     rows = (shell.folder / "c/y.csv").read_text().replace("199.79", "9999").splitlines()
     shell.write("y.csv", "\n".join(rows))

@@ -61,12 +61,11 @@ def _advice(name: str, report: Report) -> str:
 
 
 def _name_parallel_columns(report: Report) -> str:
-    pairs = Counter(
-        (j, other) for j, other in report.outcome.answers.parallel_pairs.tolist() if j >= 0
-    )
+    pairs = report.outcome.answers.exchangeable
+    commonest = sorted(pairs, key=lambda pair: (-pairs[pair], pair))
     names = [
         f"{report.column_name(other)} could take the place of {report.column_name(j)}"
-        for (j, other), _ in pairs.most_common(_MOST_PAIRS)
+        for j, other in commonest[:_MOST_PAIRS]
     ]
     rest = [f"and {len(pairs) - _MOST_PAIRS} more pairs"] if len(pairs) > _MOST_PAIRS else []
     return f"x is one of many with the same fit, since {', '.join(names + rest)}"

@@ -12,20 +12,23 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ndrt_cli.core.result import StopReason
 from ndrt_cli.files.table import Table
 from ndrt_cli.labels.comparison import keys_of
-from ndrt_cli.linalg.vectors import as_dense
+from ndrt_cli.linalg.vectors import Indices, as_dense
 from ndrt_cli.report.fits.findings import is_contradicted
 from ndrt_cli.report.fits.solution import Report
 from ndrt_cli.report.style import LOOKS, figure_to, short
 
 _MOST_LABELS, _MOST_COLOURS, _MOST_MAPS, _MOST_BARS = 50, 17, 11, 400
+_MOST_PANELS = 8
 _ROW_TICKS = 24
 _COLOUR = LOOKS["ndrtp"][0]
 
 
 def draw_report(path: Path, report: Report, A: Table, y: Table) -> None:
-    """Draw one signal's fit, many signals' shares or an image's maps, into this file."""
+    """Draw one signal's fit, many signals' x or an image's maps, into this file."""
     if report.image:
         _draw_maps(path, report, (len(report) // report.image[-1], report.image[-1]))
+    elif len(report) > 1 and report.options.uncertainty:
+        _draw_intervals(path, report)
     elif len(report) > 1:
         _draw_bars(path, report)
     else:
@@ -34,7 +37,7 @@ def draw_report(path: Path, report: Report, A: Table, y: Table) -> None:
 
 def _draw_fit(path: Path, report: Report, A: Table, y: Table) -> None:
     """One signal: the entries of x, y with its fit, and the residual."""
-    x = report.x(0)
+    x = report.amount(0)
     measured = as_dense(y.values)[:, 0]
     curves, baseline = report.curves(np.array([0]), np.arange(measured.size))
     fitted = curves[:, 0]
@@ -80,50 +83,98 @@ def _lay_out_rows(axes: Axes, table: Table) -> Any:
 def _draw_entries(axes: Axes, x: Any, report: Report) -> None:
     """The nonzeros of x as stems, with any intervals and the truth."""
     truth = report.shown_truth(0)
-    result = report.shown
-    places = shown = np.flatnonzero(x if truth is None else np.abs(x) + np.abs(truth))
+    places = shown = np.flatnonzero(
+        x if truth is None else np.abs(x) + np.nan_to_num(np.abs(truth))
+    )
     if report.labels and shown.size <= _MOST_LABELS:
         places = np.arange(shown.size)
         axes.set_xticks(
             places, [short(report.name(int(j)), 20) for j in shown], rotation=45, ha="right"
         )
     axes.vlines(places, 0, x[shown], color=_COLOUR, linewidth=0.8)
-    if result.low is not None:
-        label = "95% interval"
-        if is_contradicted(report.result.diagnostics[0]):
-            label += ",\nfor noise alone"
-        ends = result.low[shown, 0], result.high[shown, 0]
+    if report.options.uncertainty:
+        ends = (end[shown, 0] for end in report.intervals(np.array([0])))
+        label = _name_of_intervals(report)
         axes.vlines(places, *ends, color=_COLOUR, alpha=0.25, linewidth=7, label=label)
     axes.plot(places, x[shown], "o", color=_COLOUR, label="Recovered")
     if truth is not None:
         axes.plot(places, truth[shown], "o", color="0.2", mfc="none", markersize=7, label="True")
-    axes.set(xlabel="Group" if report.result.groups else "Column of A", ylabel="x")
+    axes.set(xlabel="Group" if report.result.groups else "Column of A", ylabel=_name_of_x(report))
+
+
+def _name_of_x(report: Report) -> str:
+    return "Share of x" if report.in_shares else "x"
+
+
+def _name_of_intervals(report: Report) -> str:
+    is_doubtful = any(map(is_contradicted, report.result.diagnostics))
+    return "95% interval,\nfor noise alone" if is_doubtful else "95% interval"
+
+
+def _even_sample(report: Report) -> Indices:
+    """The signals that are drawn: all, unless they are more than a few hundred."""
+    return np.arange(len(report))[:: math.ceil(len(report) / _MOST_BARS)]
+
+
+def _name_signals(axes: Axes, report: Report) -> None:
+    if len(report) <= _MOST_LABELS:
+        names = [short(report.signal_name(i), 20) for i in range(len(report))]
+        axes.set_xticks(range(len(report)), names, rotation=90)
+    axes.set_xlabel("Signal")
+
+
+def _draw_intervals(path: Path, report: Report) -> None:
+    """Many signals with intervals, which a stack would hide: a panel for each main column."""
+    shown = _even_sample(report)
+    used = report.main_columns(report.X.shape[0]) or [0]
+    main = used[:_MOST_PANELS]
+    amounts = report.amounts[:, shown].tocsr()
+    low, high = report.intervals(shown)
+    with figure_to(path, size=(_width_for(shown), 1.5 + 1.2 * len(main))) as figure:
+        panels = figure.subplots(len(main), sharex=True, squeeze=False)[:, 0]
+        for axes, j in zip(panels, main, strict=True):
+            band = {"alpha": 0.25, "linewidth": min(7, 400 / shown.size)}
+            axes.vlines(shown, low[j], high[j], _COLOUR, label=_name_of_intervals(report), **band)
+            values = amounts[[j]].toarray()[0]
+            axes.plot(shown, values, "o", color=_COLOUR, markersize=3, label="Recovered")
+            axes.set_title(short(report.name(j), 40), loc="left")
+            axes.update_datalim([(-0.5, 0), (len(report) - 0.5, 0)])
+        panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+        if len(used) > len(main):
+            figure.suptitle(f"The {len(main)} largest of {len(used)} {report.row_kind}s in use")
+        figure.supylabel(_name_of_x(report), fontsize="medium")
+        _name_signals(panels[-1], report)
+
+
+def _width_for(signals: Indices) -> float:
+    """In inches."""
+    return min(max(7.5, 2.5 + 0.2 * signals.size), 12)
 
 
 def _draw_bars(path: Path, report: Report) -> None:
-    """Many signals: each x as stacked shares. Beyond a few hundred, an even sample of them."""
-    count = len(report)
-    shown = np.arange(count)[:: math.ceil(count / _MOST_BARS)]
+    """Many signals: each x as a stack, without any free column."""
+    shown = _even_sample(report)
     main = report.main_columns(_MOST_COLOURS)
-    shares = report.shares[:, shown].tocsr()
+    amounts = report.amounts[:, shown].multiply(report.shares[:, shown] > 0).tocsr()
     pairs: Any = mpl.colormaps["tab20"](np.delete(np.arange(20), [14, 15]))  # grey is for the rest
-    layers = [(short(report.name(j), 20), shares[[j]].toarray()[0]) for j in main]
+    layers = [(short(report.name(j), 20), amounts[[j]].toarray()[0]) for j in main]
     colours = [*np.concatenate([pairs[::2], pairs[1::2]])[: len(main)], "0.8"]
-    if (rest := shares.sum(axis=0) - sum(values for _, values in layers)).max() > 1e-9:
+    totals = amounts.sum(axis=0)
+    if (rest := totals - sum(values for _, values in layers)).max() > 1e-9 * totals.max():
         layers.append(("Others", rest))
-    with figure_to(path, size=(min(max(7.5, 2.5 + 0.2 * shown.size), 12), 5)) as figure:
+    with figure_to(path, size=(_width_for(shown), 5)) as figure:
         axes = figure.subplots()
         base = np.zeros(shown.size)
-        is_named = count <= _MOST_LABELS
-        width = 0.85 if is_named else shown[1] - shown[0]
+        width = 0.85 if len(report) <= _MOST_LABELS else shown[1] - shown[0]
         bars = []
         for (_, values), colour in zip(layers, colours, strict=False):
             bars.append(axes.bar(shown, values, width, bottom=base, color=colour))
             base = base + values
-        if is_named:
-            axes.set_xticks(shown, [short(report.signal_name(j), 20) for j in shown], rotation=90)
-        axes.set(xlabel="Signal", ylabel="Share of x", ylim=(0, 1))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        _name_signals(axes, report)
+        axes.set_ylabel(_name_of_x(report))
+        if report.in_shares:
+            axes.set_ylim(0, 1)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(False)
         names = [name for name, _ in layers]
         axes.legend(bars[::-1], names[::-1], loc="center left", bbox_to_anchor=(1, 0.5))
@@ -134,13 +185,13 @@ def _draw_maps(path: Path, report: Report, shape: tuple[int, int]) -> None:
 
     The slices of a volume stand one below the other.
     """
-    rows = report.X.tocsr()
+    rows = report.amounts.tocsr()
     is_blank = [reason == StopReason.NO_DATA for reason in report.result.stop_reason]
     maps = [
         (short(report.name(j), 24), rows[[j]].toarray()[0]) for j in report.main_columns(_MOST_MAPS)
     ]
     maps = [(name if report.labels else f"Column {name}", values) for name, values in maps]
-    maps.append(("Residual / ‖y‖", report.relative_residuals))
+    maps.append((f"Residual / {report.reference}", report.relative_residuals))
     across = min(len(maps), 4)
     aspect = np.clip(shape[0] / shape[1], 0.4, 2)
     down = math.ceil(len(maps) / across)

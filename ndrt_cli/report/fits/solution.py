@@ -26,8 +26,9 @@ class Report:
     seconds: float
     column_labels: list[str] | None  # of A
     signals: list[str] | None  # and of y's
-    truth: Array | None
+    truth: Array | None  # n × p, with NaN for a column that it does not list
     image: tuple[int, ...] | None  # the signals are its pixels, row by row
+    in_shares: bool  # whether x is written, drawn and scored as shares of its sum
 
     @property
     def result(self) -> Any:
@@ -86,6 +87,32 @@ class Report:
         shares.data /= np.repeat(abs(shares).sum(axis=0), np.diff(shares.indptr))
         return shares
 
+    @property
+    def amounts(self) -> Any:
+        """What files and figures show: `shares` if they were asked for, and otherwise `X`."""
+        return self.shares if self.in_shares else self.X
+
+    def amount(self, signal: int) -> Array:
+        """One signal's column of `amounts`, written out."""
+        return _column(self.amounts, signal)
+
+    def intervals(self, signals: Indices) -> tuple[Array, Array]:
+        """The low and the high ends for these signals' `amounts`, with a column for each."""
+        units = np.array([self._unit(_column(self.result.x, signal)) for signal in signals])
+        return self.shown.low[:, signals] / units, self.shown.high[:, signals] / units
+
+    def _unit(self, x: Array) -> float:
+        """What `amounts` divides an x with an entry for each column of A by."""
+        return float(np.delete(x, self.outcome.call.free_columns).sum() * self.in_shares) or 1.0
+
+    @property
+    def reference(self) -> str:
+        """What a relative residual is relative to."""
+        terms = self.outcome.call.bases.keys()
+        if not terms:
+            return "‖y‖"
+        return "‖y − mean‖" if terms == {"intercept"} else "‖y − baseline‖"
+
     @cached_property
     def relative_residuals(self) -> Array:
         norms = self.outcome.answers.norm_of_y
@@ -99,8 +126,23 @@ class Report:
         """One signal's true x, by group if there are groups."""
         if self.truth is None:
             return None
-        truth = self.truth[:, signal]
+        truth = self._truth(signal)
         return self._grouping.sums() @ truth if self._grouping else truth
+
+    def _truth(self, signal: int) -> Array:
+        """In the units of `amounts`. One that lacks a column has no sum, and stays as it is."""
+        assert self.truth is not None
+        truth = self.truth[:, signal]
+        return truth if np.isnan(truth).any() else truth / self._unit(truth)
+
+    def _relative_error(self, signal: int) -> float:
+        """Over the columns that the truth lists. Among shares, the free ones do not count."""
+        x = _column(self.result.x, signal)
+        truth = self._truth(signal)
+        is_scored = ~np.isnan(truth)
+        if self.in_shares:
+            is_scored[self.outcome.call.free_columns] = False
+        return relative_error(x[is_scored] / self._unit(x), truth[is_scored])
 
     @property
     def _grouping(self) -> Grouping | None:
@@ -180,7 +222,7 @@ class Report:
         if self.image:
             record["pixel"] = pixel_of(signal, self.image)
         if self.truth is not None:
-            record["relative_error"] = relative_error(x, self.truth[:, signal])
+            record["relative_error"] = self._relative_error(signal)
         return record
 
     def _groups_record(self, signal: int) -> dict[str, Any] | None:

@@ -1,7 +1,6 @@
 """The result of `ndrt recover` in words."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -36,15 +35,22 @@ def _facts(report: Report) -> dict[str, Any]:
     reason = report.result.stop_reason[0]
     is_k_chosen = report.options.k is None
     advice = reason.message.partition("; a larger k")[0] if is_k_chosen else reason.message
-    facts = {
-        "algorithm": _algorithm(record["algorithm"], report.options.algorithm_name),
-        "stop reason": f"{reason} ({advice})",
-        "iterations": record["iterations"],
-        "residual": f"{record['residual_norm']:.4g} ({record['relative_residual']:.3g} of ‖y‖)",
-    }
+    facts: dict[str, Any] = {}
+    asked = report.options.algorithm_name
+    if asked != "auto":  # only one who has picked an algorithm cares how it ran
+        used = record["algorithm"]
+        facts["algorithm"] = used if used.lower() == asked.lower() else f"{used} (since k ≥ n)"
+    if asked != "auto" or not record["converged"]:
+        facts["stop reason"] = f"{reason} ({advice})"
+    if asked != "auto" and record["iterations"]:
+        facts["iterations"] = record["iterations"]
+    relative = f"{record['relative_residual']:.3g} of {report.reference}"
+    facts["residual"] = f"{record['residual_norm']:.4g} ({relative})"
     if "deviance" in record:
         facts["deviance"] = f"{record['deviance']:.4g}"
-    facts["optimality"] = _optimality(record, is_k_chosen)
+    facts["fit"] = _optimality(record)
+    if report.outcome.answers.has_no_spare_row[0]:
+        facts["fit"] = "it has no row to spare, so a small residual is no evidence for x"
     facts["time"] = f"{report.seconds:.3g} s"
     if is_k_chosen:
         facts["k"] = _choice(report)
@@ -54,27 +60,21 @@ def _facts(report: Report) -> dict[str, Any]:
     if report.options.max_shift:
         facts["shift"] = f"{record['shift']:g} rows"
     if report.truth is not None:
-        facts["error"] = f"{record['relative_error']:.3g} relative to the truth"
+        kind = "shares" if report.in_shares else "x"
+        facts["error"] = f"{record['relative_error']:.3g} relative to the true {kind}"
     return facts
 
 
-def _algorithm(used: str, asked: str) -> str:
-    asked = asked.strip().lower()
-    if used.lower() == asked:
-        return used
-    return f"{used} (chosen by auto)" if asked == "auto" else f"{used} (since k ≥ n)"
-
-
-def _optimality(record: dict[str, Any], is_k_chosen: bool) -> str:
+def _optimality(record: dict[str, Any]) -> str:
     if record["optimal"]:
-        proved = f"proved best for k = {record['k']}" if is_k_chosen else "proved best"
+        proved = f"no x with k = {record['k']} fits y more closely (proved)"
         if is_contradicted(record["diagnostics"]):
-            return f"{proved} under the model, which the data contradicts; see below"
+            return f"{proved}, but the data contradicts the model; see below"
         return proved
     if not record["lower_bound"]:
-        return "not proved; a better fit may exist"
+        return "a closer fit to y may exist"
     gap = 1 - record["lower_bound"] / record["residual_norm"]
-    return f"not proved; the best fit's residual is at most {100 * gap:.2g}% lower"
+    return f"a closer fit to y may exist, with a residual at most {100 * gap:.2g}% lower"
 
 
 def _choice(report: Report) -> str:
@@ -126,23 +126,25 @@ def _describe_many(report: Report) -> str:
     lines = [_by_column(report) if report.image else _by_signal(report)]
     if count > _MOST_SIGNALS and not report.image:
         lines.append(f"… and {count - _MOST_SIGNALS:,} more; --out and --json give all")
-    methods = ", ".join(f"{n:,} by {name}" for name, n in Counter(result.algorithm).items())
-    proved = f"{result.optimal.sum():,} proved best"
-    if result.optimal.any() and report.options.k is None:
-        proved += " for their k, which is an estimate,"
+    proved = f"{result.optimal.sum():,} are proved to fit y as closely as their k allows"
     if result.optimal.any() and any(map(is_contradicted, result.diagnostics)):
-        proved += " under the model, but see below"
+        proved += ", but see below"
+    if tight := report.outcome.answers.has_no_spare_row.sum():
+        lines.append(f"{tight:,} have no row to spare, so a small residual is no evidence for x.")
     if shared := report.outcome.answers.shared_columns:
         estimate = ", which is an estimate" if report.options.k is None else ""
         lines.append(f"The signals were fitted on {shared} shared columns{estimate}.")
-    lines.append(f"{count:,} signals in {report.seconds:.3g} s: {methods}; {proved.rstrip(',')}")
+    elif report.options.k is None:
+        lines.append("Each k is an estimate.")
+    done = f"{count:,} signals in {report.seconds:.3g} s."
+    lines.append(f"{done} Of these, {proved}." if result.optimal.any() else done)
     return "\n".join(lines)
 
 
 def _by_signal(report: Report) -> str:
     keys = {"k": "k"}  # of a record, by their headings
     if report.result.deviance is None:
-        keys["residual / ‖y‖"] = "relative_residual"
+        keys[f"residual / {report.reference}"] = "relative_residual"
     else:
         keys["deviance"] = "deviance"
     if report.options.max_shift:
