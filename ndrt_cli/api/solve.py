@@ -221,6 +221,7 @@ def warn_of(call: Call, answers: Answers) -> None:
     }
     if options.k is None and answers.shared_columns is None:
         is_explicable = solution.widest < solution.objective / math.sqrt(2)
+        is_explicable &= answers.residual_norm > options.tol * answers.norm_of_y
         trouble = (
             "x = 0 was chosen, although NNLS explains most of y; give k if y is more than noise"
         )
