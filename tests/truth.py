@@ -242,17 +242,17 @@ def sharp_spectra(rng, m, n):
     return (peaks * rng.uniform(0.3, 1, (n, 10))).sum(axis=2)
 
 
-def robust_keeps_sharp_columns_under_a_smooth_misfit(seed, count):
+def robust_keeps_sharp_columns_under_a_smooth_misfit(seed, count, models=({}, {"baseline": 3})):
     rng = np.random.default_rng(seed)
     at = np.linspace(0, 1, 500)[:, None]
-    for (n, k), height, baseline in product([(6, 6), (20, 3)], (0.1, 0.4), (None, 3)):
+    for (n, k), height, options in product([(6, 6), (20, 3)], (0.1, 0.4), models):
         A = sharp_spectra(rng, 500, n)
         X = draw_shares(rng, n, k, count // 2)
         humps = height * np.exp(-0.5 * ((at - rng.uniform(0.2, 0.8, count // 2)) / 0.17) ** 2)
         Y = rng.normal(A @ X + humps, 0.002)
-        robust = errors(fit(A, Y, robust=True, baseline=baseline), X).mean()
-        if not (ratio := robust / errors(fit(A, Y, n, baseline=baseline), X).mean()) <= 1.15:
-            yield f"{k} of {n}, a hump of {height}, baseline {baseline}: {ratio:.2f}"
+        robust = errors(fit(A, Y, robust=True, **options), X).mean()
+        if not (ratio := robust / errors(fit(A, Y, n, **options), X).mean()) <= 1.15:
+            yield f"{k} of {n}, a hump of {height}, {options}: {ratio:.2f}"
 
 
 def robust_helps_under_correlated_noise(seed, count):

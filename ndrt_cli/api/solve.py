@@ -227,7 +227,8 @@ def warn_of(call: Call, answers: Answers) -> None:
         )
         troubles[trouble] = is_explicable & (solution.counts == 0)
         trouble = "the fit has no row to spare, so it follows any noise in y as well"
-        troubles[trouble] = answers.has_no_spare_row & (solution.counts > _FEW_ROWS)
+        parameters = solution.counts + call.model.free_count
+        troubles[trouble] = answers.has_no_spare_row & (parameters > _FEW_ROWS)
     if options.uncertainty:
         unsettled = [not found.is_settled for found in filter(None, solution.posterior)]
         troubles["the chains have not settled, so the probabilities are rough"] = unsettled

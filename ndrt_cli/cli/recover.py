@@ -193,6 +193,8 @@ def _write(report: "Report", inputs: Inputs, output: Output) -> None:
         print(json.dumps(report.as_json()) if output.as_json else describe(report), flush=True)
     for line in describe_findings(report) if output.as_json else ():
         note(line)
+    if report.in_shares and report.truth is not None and report.truth_exceeds_shares:
+        warn("--truth lacks some columns, so it must hold shares, but its sum is above 1")
     reasons = report.result.stop_reason
     if stuck := [each for each in reasons if not each.converged and each != StopReason.NO_DATA]:
         warn(f"{len(stuck)} of {len(report)} solves did not converge: {stuck[0].message}")

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ndrt_cli.constraints.constraint import Constraint, constrained
+from ndrt_cli.constraints.constraint import Constraint, changed_by, constrained
 from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.inference.criterion import Criterion
@@ -18,7 +18,7 @@ _MOST_BY_DEFAULT = 1000
 _FEWEST_ROWS = 100
 _TOO_FEW_ROWS = 4
 _NEARLY_SQUARE = 1.5  # n/m; noise lies in the cone of random columns half the time at 2
-_MOST_NOISE = 0.9  # of its square; n columns fit at most the share n/m
+_MOST_NOISE = 0.8  # of its square; random columns fit 0.75 at _NEARLY_SQUARE, and none beyond n/m
 _NOISE_ENTRIES = 400  # from which that share is measured
 
 
@@ -38,7 +38,8 @@ class Model:
     def refitting(self, solver: Solver, chooses_k: bool) -> Solver:
         """The solver within whatever a robust loss wraps around it."""
         constrain = partial(constrained, constraints=self.constraints, is_thorough=False)
-        return self.loss.refitting(solver, constrain, chooses_k)
+        change = partial(changed_by, self.constraints)
+        return self.loss.refitting(solver, constrain, change, chooses_k)
 
     def least_squares(self, problem: Problem, fit: Solution) -> Problem:
         """The plain least-squares problem that stands for this model near the fit."""

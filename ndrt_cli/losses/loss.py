@@ -16,6 +16,9 @@ from ndrt_cli.linalg.vectors import Array, Indices, Mask
 Constrain = Callable[[Solver], Solver]
 """Lets a solver for plain least squares take weights, and whatever else the caller asked for."""
 
+ToPlain = Callable[[Problem], Problem]
+"""Gives the problem of plain least squares that such a solver is handed."""
+
 
 class Data(NamedTuple):
     """The caller's arrays, for a loss to check."""
@@ -78,7 +81,9 @@ class Loss(ABC):
         rounding = RESIDUAL_ROUNDING * problem.norms(by_free_terms)
         return fit.objective > self.objective(problem, by_free_terms) * (1 + GAP) + rounding
 
-    def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
+    def refitting(
+        self, solver: Solver, constrain: Constrain, change: ToPlain, chooses_k: bool
+    ) -> Solver:
         """A robust loss wraps the solver that gives the whole answer, to ask it again."""
         return solver
 

@@ -7,7 +7,7 @@ import numpy as np
 from ndrt_cli.constraints.background import Background
 from ndrt_cli.core.problem import Problem, Solver
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.losses.loss import Constrain
+from ndrt_cli.losses.loss import Constrain, ToPlain
 from ndrt_cli.losses.poisson import Poisson
 
 _ROUNDS = 3
@@ -22,7 +22,9 @@ class QuasiPoisson(Poisson):
         dispersion, is_excessive = self.dispersion(problem, fit, problem.fitted(fit))
         return replace(problem, dispersion=np.where(is_excessive, dispersion, 1.0)[:, None])
 
-    def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
+    def refitting(
+        self, solver: Solver, constrain: Constrain, change: ToPlain, chooses_k: bool
+    ) -> Solver:
         return _Redispersed(self, solver)
 
 

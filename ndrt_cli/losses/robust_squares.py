@@ -6,8 +6,8 @@ import numpy as np
 
 from ndrt_cli.core.problem import Problem, Solver, solve_at_each_k
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.linalg.vectors import Array, Indices, Mask
-from ndrt_cli.losses.loss import Constrain
+from ndrt_cli.linalg.vectors import Array, Indices, Mask, unit_rows
+from ndrt_cli.losses.loss import Constrain, ToPlain
 from ndrt_cli.losses.significance import variance_inflation, white_t_squared
 from ndrt_cli.losses.squares import Squares
 from ndrt_cli.solvers.swap import Refit
@@ -79,8 +79,10 @@ class RobustSquares(Squares):
         fit = replace(fit, objective=self.objective(tamed, fitted))
         return super().is_worse_than_zero(tamed, fit, fitted)
 
-    def refitting(self, solver: Solver, constrain: Constrain, chooses_k: bool) -> Solver:
-        return _HuberSolver(self, solver, constrain(Refit()), chooses_k)
+    def refitting(
+        self, solver: Solver, constrain: Constrain, change: ToPlain, chooses_k: bool
+    ) -> Solver:
+        return _HuberSolver(self, solver, constrain(Refit()), change, chooses_k)
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class _HuberSolver:
     loss: RobustSquares
     solver: Solver
     refit: Solver
+    change: ToPlain
     chooses_k: bool
 
     def __call__(self, problem: Problem, k: int, start: Solution | None = None) -> Solution:
@@ -143,12 +146,19 @@ class _HuberSolver:
         # Under correlation, each column must stand out from what the misfit could mimic of it.
         if (which := np.flatnonzero(self.loss.is_correlated(problem, fit))).size:
             weighted = self.loss.with_huber_weights(problem[which], fit[which])
-            t_squared = self.loss.inflated_t_squared(weighted, fit[which])[0]
+            t_squared = self.loss.inflated_t_squared(*self._as_plain(weighted, fit[which]))[0]
             k = fit.counts[which, None]
             of_the_search = 2 * np.log((problem.n - k + 1) / k)
             least = np.where(is_new[which], np.log(rows[which]), _AKAIKE) + of_the_search
             margins[which] = np.where(least > 0, t_squared / least, np.inf)
         return margins
+
+    def _as_plain(self, problem: Problem, fit: Solution) -> tuple[Problem, Solution]:
+        """These fits with the constraints worked in, since those decide what a misfit can mimic."""
+        plain = self.change(problem)
+        directions, lengths = unit_rows(plain.A.times(fit.supports, fit.values))
+        scales = np.vecdot(directions, plain.Y) / lengths  # a constraint may have rescaled x
+        return plain, replace(fit, values=fit.values * scales[:, None])
 
     def _winsorised_t_squared(self, problem: Problem, fit: Solution) -> Array:
         """For p × s fitted columns, with the largest tenth of the residuals cut back."""

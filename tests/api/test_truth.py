@@ -26,6 +26,11 @@ def test_against_a_known_x(check):
     assert not list(check(0, 50))
 
 
+@pytest.mark.xfail(strict=True, reason="a known limit, which the manual states")
+def test_robust_keeps_sharp_columns_under_a_total_too():
+    assert not list(truth.robust_keeps_sharp_columns_under_a_smooth_misfit(0, 50, [{"total": 1}]))
+
+
 def test_a_square_matrix_with_an_empty_channel_keeps_its_columns():
     rng = np.random.default_rng(0)
     A = np.eye(10) + rng.gamma(0.3, 0.02, (10, 10))

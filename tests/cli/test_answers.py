@@ -71,7 +71,7 @@ def test_every_ambiguous_pair_is_named_or_counted(shell):
     np.savez(shell.folder / "p", A=A[:, [0, 1, 2, 3, 4, 5, 0, 0, 3, 3, 3]], y=3 * A[:, 0] + A[:, 3])
     out, _ = shell.run("recover p.npz:A p.npz:y")
     assert out.count("could take the place of") == 3
-    assert "and 2 more pairs" in out
+    assert "5 pairs in all" in out
 
 
 def test_a_fit_with_no_row_to_spare_says_so(shell):
@@ -108,3 +108,14 @@ def test_relative_weights_that_cannot_work_are_refused(options, message):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_y_that_is_all_baseline_gets_no_warning():
     assert recover(bells(60, 5), np.linspace(0.3, 7.1, 60), baseline=1).k == 0
+
+
+def test_a_partial_truth_that_cannot_be_shares_is_warned_of(series):
+    X.loc[["a"]].to_csv(series.folder / "truth.csv")
+    assert "above 1" in series.run("recover A.csv y.csv --truth truth.csv --proportions")[1]
+
+
+def test_a_truth_without_the_free_columns_is_whole(series):
+    X.drop("d").to_csv(series.folder / "truth.csv")
+    out, _ = series.run("recover A.csv y.csv --free d --truth truth.csv --proportions --json")
+    assert max(record["relative_error"] for record in json.loads(out)) < 0.01

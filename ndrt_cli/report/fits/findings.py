@@ -67,5 +67,5 @@ def _name_parallel_columns(report: Report) -> str:
         f"{report.column_name(other)} could take the place of {report.column_name(j)}"
         for j, other in commonest[:_MOST_PAIRS]
     ]
-    rest = [f"and {len(pairs) - _MOST_PAIRS} more pairs"] if len(pairs) > _MOST_PAIRS else []
+    rest = [f"and so on, {len(pairs):,} pairs in all"] if len(pairs) > _MOST_PAIRS else []
     return f"x is one of many with the same fit, since {', '.join(names + rest)}"

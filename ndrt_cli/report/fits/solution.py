@@ -99,6 +99,8 @@ class Report:
     def intervals(self, signals: Indices) -> tuple[Array, Array]:
         """The low and the high ends for these signals' `amounts`, with a column for each."""
         units = np.array([self._unit(_column(self.result.x, signal)) for signal in signals])
+        if self.in_shares:  # a signal with x = 0 has none
+            units[self.shares[:, signals].sum(axis=0) == 0] = np.nan
         return self.shown.low[:, signals] / units, self.shown.high[:, signals] / units
 
     def _unit(self, x: Array) -> float:
@@ -111,7 +113,9 @@ class Report:
         terms = self.outcome.call.bases.keys()
         if not terms:
             return "‖y‖"
-        return "‖y − mean‖" if terms == {"intercept"} else "‖y − baseline‖"
+        if terms == {"intercept"}:
+            return "‖y − mean‖"
+        return "‖y − free terms‖" if "free" in terms else "‖y − baseline‖"
 
     @cached_property
     def relative_residuals(self) -> Array:
@@ -133,7 +137,14 @@ class Report:
         """In the units of `amounts`. One that lacks a column has no sum, and stays as it is."""
         assert self.truth is not None
         truth = self.truth[:, signal]
-        return truth if np.isnan(truth).any() else truth / self._unit(truth)
+        is_partial = np.isnan(np.delete(truth, self.outcome.call.free_columns)).any()
+        return truth if is_partial else truth / self._unit(truth)
+
+    @property
+    def truth_exceeds_shares(self) -> bool:
+        """Whether the truth that is scored adds up to more than 1 for some signal."""
+        free = self.outcome.call.free_columns
+        return any(np.nansum(np.delete(self._truth(i), free)) > 1.01 for i in range(len(self)))
 
     def _relative_error(self, signal: int) -> float:
         """Over the columns that the truth lists. Among shares, the free ones do not count."""

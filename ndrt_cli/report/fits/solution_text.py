@@ -46,6 +46,8 @@ def _facts(report: Report) -> dict[str, Any]:
         facts["iterations"] = record["iterations"]
     relative = f"{record['relative_residual']:.3g} of {report.reference}"
     facts["residual"] = f"{record['residual_norm']:.4g} ({relative})"
+    if report.outcome.call.signals.weights is not None:
+        facts["residual"] += ", under the rows' weights"
     if "deviance" in record:
         facts["deviance"] = f"{record['deviance']:.4g}"
     facts["fit"] = _optimality(record)
