@@ -89,7 +89,11 @@ def match_solutions(A: Table, y: Table, x: Table, flag: str, column: str | None)
     """
     n = A.values.shape[1]
     count = y.values.shape[1]
-    listed = _some_columns(A, x) if flag == "--truth" else None
+    listed = None
+    if flag == "--truth":
+        if _some_columns(A, x) is None and _some_columns(A, x.transposed()) is not None:
+            x = x.transposed()
+        listed = _some_columns(A, x)
     if listed is None:
         listed = np.arange(n)
         x = _in_order_of(A.columns, _upright(x, A.columns), flag, "A")

@@ -28,7 +28,8 @@ class RobustSquares(Squares):
 
     For independent residuals the dispersion comes from the sandwich formula: under Huber's weights
     w, a useless column gains Σw²r²/Σw, and not the mean of w·r². Correlated ones inflate each
-    column's variance by a factor of its own. Where one must do for all, the median is taken.
+    column's variance by a factor of its own. That decides which columns stay. The sampler, `pool`
+    and `shared` need one factor for all columns, so `adjusted` gives them the median.
     """
 
     def adjusted(self, problem: Problem, fit: Solution) -> Problem:

@@ -53,6 +53,7 @@ def test_bars_show_amounts_unless_shares_are_asked_for(series, monkeypatch, flag
         (X, "--proportions"),
         (X.loc[["a"]], ""),
         (X.loc[["c", "a"]], ""),
+        (X.loc[["c", "a"]].T, ""),
         ((X / X.sum()).loc[["b"]], "--proportions"),
     ],
 )
@@ -119,3 +120,24 @@ def test_a_truth_without_the_free_columns_is_whole(series):
     X.drop("d").to_csv(series.folder / "truth.csv")
     out, _ = series.run("recover A.csv y.csv --free d --truth truth.csv --proportions --json")
     assert max(record["relative_error"] for record in json.loads(out)) < 0.01
+
+
+def test_the_score_says_how_much_of_x_it_covers(series):
+    X.loc[["a"]].to_csv(series.folder / "truth.csv")
+    assert "only the 1 of 4 columns" in series.run("recover A.csv y.csv --truth truth.csv")[0]
+
+
+def test_several_signals_are_drawn_with_their_intervals(series, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(figures, "_name_signals", lambda axes, _: drawn.append(axes))
+    series.run("recover A.csv y.csv --k 3 --uncertainty --plot x.png")
+    ends = np.array(drawn[0].collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(ends, np.repeat(X.loc[["c"]].to_numpy().T, 2, axis=1), atol=0.01)
+
+
+def test_a_groups_value_and_share_agree_beside_a_free_column(series):
+    (series.folder / "g.csv").write_text("column,group\na,one\nb,two\nc,two\nd,one\n")
+    series.run("recover A.csv y.csv --k 2 --column low --free c --groups g.csv --table t.csv")
+    table = pd.read_csv(series.folder / "t.csv")
+    np.testing.assert_allclose(table.value, [1, 0.5], atol=0.01)
+    np.testing.assert_allclose(table.share, table.value / table.value.sum())

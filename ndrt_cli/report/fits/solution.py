@@ -130,7 +130,9 @@ class Report:
         """One signal's true x, by group if there are groups."""
         if self.truth is None:
             return None
-        truth = self._truth(signal)
+        truth = self._truth(signal).copy()
+        if self.in_shares:
+            truth[self.outcome.call.free_columns] = 0.0
         return self._grouping.sums() @ truth if self._grouping else truth
 
     def _truth(self, signal: int) -> Array:

@@ -23,10 +23,19 @@ def describe(report: Report) -> str:
 
 def _describe_one(report: Report) -> str:
     lines = [f"{name:<12} {value}" for name, value in _facts(report).items()]
+    lines += _scope_of_the_truth(report)
     entries = _entries(report)
     if len(entries) > 1:
         lines += ["", "Largest entries", aligned(entries, "  ")]
     return "\n".join(lines)
+
+
+def _scope_of_the_truth(report: Report) -> list[str]:
+    """A line if the truth lacks columns, since a false entry in those costs nothing."""
+    if report.truth is None or not (is_lacking := np.isnan(report.truth[:, 0])).any():
+        return []
+    listed = f"{np.sum(~is_lacking):,} of {is_lacking.size:,}"
+    return [f"The error covers only the {listed} columns that --truth lists."]
 
 
 def _facts(report: Report) -> dict[str, Any]:
@@ -128,18 +137,20 @@ def _describe_many(report: Report) -> str:
     lines = [_by_column(report) if report.image else _by_signal(report)]
     if count > _MOST_SIGNALS and not report.image:
         lines.append(f"… and {count - _MOST_SIGNALS:,} more; --out and --json give all")
-    proved = f"{result.optimal.sum():,} are proved to fit y as closely as their k allows"
-    if result.optimal.any() and any(map(is_contradicted, result.diagnostics)):
+    is_proved = result.optimal & ~report.outcome.answers.has_no_spare_row
+    proved = f"{is_proved.sum():,} are proved to fit y as closely as their k allows"
+    if any(map(is_contradicted, result.diagnostics)):
         proved += ", but see below"
     if tight := report.outcome.answers.has_no_spare_row.sum():
         lines.append(f"{tight:,} have no row to spare, so a small residual is no evidence for x.")
+    lines += _scope_of_the_truth(report)
     if shared := report.outcome.answers.shared_columns:
         estimate = ", which is an estimate" if report.options.k is None else ""
         lines.append(f"The signals were fitted on {shared} shared columns{estimate}.")
     elif report.options.k is None:
         lines.append("Each k is an estimate.")
     done = f"{count:,} signals in {report.seconds:.3g} s."
-    lines.append(f"{done} Of these, {proved}." if result.optimal.any() else done)
+    lines.append(f"{done} Of these, {proved}." if is_proved.any() else done)
     return "\n".join(lines)
 
 
