@@ -257,7 +257,9 @@ def check(case):
                 best_totals[columns] = best_totals.get(columns, 0.0) + min(within)
         else:
             assert result.stop_reason[i] == "no_data" and not result.x[:, i].any()
-    is_exhaustive = options["algorithm"] in SEARCHES and not {"max_iter", "robust"} & options.keys()
+    # For a single signal `shared` does nothing, and of the searches only exact promises the best.
+    thorough = SEARCHES if Y.shape[1] > 1 else ["exact"]
+    is_exhaustive = options["algorithm"] in thorough and not {"max_iter", "robust"} & options.keys()
     if "shared" in options and is_exhaustive and best_totals:
         assert found_total <= min(best_totals.values()), "shared has missed the best columns"
 
