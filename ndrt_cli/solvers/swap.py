@@ -13,6 +13,8 @@ _LOCAL_WORK = 1e7  # some 3 ms
 # NNLS on all columns can take far more than k, and then gives neither a start nor a bound. With an
 # intercept it can take them all, since a constant is often near the sum of the columns.
 _SPARE_MEMBERS = 150
+_FEW_COLUMNS = 50  # among so few a quick proof mostly succeeds, and spares the slower escapes
+_QUICK_PROOF = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,12 @@ class Swap:
 
 @dataclass(frozen=True)
 class Refine(Swap):
-    """A quicker search from a good start alone, as when a neighbouring k has been solved."""
+    """A quicker search from a good start, as when a neighbouring k has been solved."""
 
     def effort(self, problem: Problem, k: int) -> Effort:
         effort = super().effort(problem, k)
+        if problem.n <= _FEW_COLUMNS:
+            return replace(effort, proof_work=_QUICK_PROOF if problem.costs is None else 0.0)
         return replace(
             effort, from_nnls=False, from_nothing=False, local_work=effort.local_work / 2
         )
