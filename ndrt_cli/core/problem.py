@@ -9,7 +9,7 @@ import numpy as np
 from ndrt_cli.core.solution import Solution
 from ndrt_cli.core.tolerances import DEFAULT_TOL
 from ndrt_cli.linalg.batch import MatrixBatch
-from ndrt_cli.linalg.vectors import Array, Indices, Mask, as_dense, careful_row_norms
+from ndrt_cli.linalg.vectors import Array, Indices, Mask, as_dense, careful_row_norms, unit_rows
 
 _DENSE_ENTRIES = 2**19  # of a sparse Y, that are written out at a time
 
@@ -140,6 +140,12 @@ class Problem:
     def residuals(self, solution: Solution) -> Array:
         """y less its fit for each signal, p × m and unweighted."""
         return self.Y - self.fitted(solution)
+
+    def rescaled(self, solution: Solution) -> Solution:
+        """Each x times the factor at which Ax is nearest y, as after a change of variables."""
+        directions, lengths = unit_rows(self.A.times(solution.supports, solution.values))
+        factors = np.vecdot(directions, self.Y) / np.where(lengths > 0, lengths, 1.0)
+        return replace(solution, values=solution.values * factors[:, None])
 
     def norms(self, rows: Array) -> Array:
         """√Σ wᵢvᵢ² for each row v of a p × m array, with that signal's weights."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ndrt_cli.core.problem import Problem, Solver, solve_at_each_k
 from ndrt_cli.core.solution import Solution
-from ndrt_cli.linalg.vectors import Array, Indices, Mask, unit_rows
+from ndrt_cli.linalg.vectors import Array, Indices, Mask
 from ndrt_cli.losses.loss import Constrain, ToPlain
 from ndrt_cli.losses.significance import variance_inflation, white_t_squared
 from ndrt_cli.losses.squares import Squares
@@ -137,29 +137,28 @@ class _HuberSolver:
         """
         is_new = (fit.supports[:, :, None] != plain.supports[:, None]).all(axis=2)
         rows = problem.informative_rows[:, None]
+        is_correlated = self.loss.is_correlated(problem, fit)
+        margins = np.full(is_new.shape, np.inf)
 
         # Where the noise differs from row to row, a column that fits a few noisy rows gives them
         # full weight, and then looks needed. So it must also show when only the worst are tamed.
         # That is not asked where the plain fit misses much of y, and so is no guide.
-        margins = self._winsorised_t_squared(problem, fit) / (_CONFIRMED * np.log(rows * problem.n))
-        margins[~is_new | (plain.objective >= _POOR_FIT * plain.size)[:, None]] = np.inf
+        is_a_guide = plain.objective < _POOR_FIT * plain.size
+        if (which := np.flatnonzero(is_a_guide & is_new.any(axis=1) & ~is_correlated)).size:
+            t_squared = self._winsorised_t_squared(problem[which], fit[which])
+            least = _CONFIRMED * np.log(rows[which] * problem.n)
+            margins[which] = np.where(is_new[which], t_squared / least, np.inf)
 
         # Under correlation, each column must stand out from what the misfit could mimic of it.
-        if (which := np.flatnonzero(self.loss.is_correlated(problem, fit))).size:
+        if (which := np.flatnonzero(is_correlated)).size:
             weighted = self.loss.with_huber_weights(problem[which], fit[which])
-            t_squared = self.loss.inflated_t_squared(*self._as_plain(weighted, fit[which]))[0]
+            changed = self.change(weighted)  # the constraints decide what a misfit can mimic
+            t_squared = self.loss.inflated_t_squared(changed, changed.rescaled(fit[which]))[0]
             k = fit.counts[which, None]
             of_the_search = 2 * np.log((problem.n - k + 1) / k)
             least = np.where(is_new[which], np.log(rows[which]), _AKAIKE) + of_the_search
             margins[which] = np.where(least > 0, t_squared / least, np.inf)
         return margins
-
-    def _as_plain(self, problem: Problem, fit: Solution) -> tuple[Problem, Solution]:
-        """These fits with the constraints worked in, since those decide what a misfit can mimic."""
-        plain = self.change(problem)
-        directions, lengths = unit_rows(plain.A.times(fit.supports, fit.values))
-        scales = np.vecdot(directions, plain.Y) / lengths  # a constraint may have rescaled x
-        return plain, replace(fit, values=fit.values * scales[:, None])
 
     def _winsorised_t_squared(self, problem: Problem, fit: Solution) -> Array:
         """For p × s fitted columns, with the largest tenth of the residuals cut back."""

@@ -19,7 +19,8 @@ _RIDGE = 1e-12
 def gains_of_adding(model: Model, problem: Problem, fit: Solution, columns: Indices) -> Array:
     """For each of p signals and each of the n columns, its gain beside the given `columns`."""
     plain, units = model.least_squares_with_units(problem, fit)
-    residuals = _residuals(plain, fit)
+    scaled = plain.rescaled(fit)  # since a constraint may have changed the units of x
+    residuals = plain.Y - plain.A.times(scaled.supports, scaled.values)
     library, scales = _typical_matrix(plain)
     library, lengths = unit_rows(library)
     is_empty = lengths <= (0.0 if plain.rounding is None else plain.rounding.min(axis=0))
@@ -57,13 +58,6 @@ def _least_squares(plain: Problem, fit: Solution) -> tuple[Array, Array]:
     gram = columns @ columns.mT + _RIDGE * np.eye(fit.supports.shape[1])
     inverse = np.linalg.inv(gram).astype(np.float64)
     return inverse, (inverse @ (columns @ plain.Y[:, :, None]))[:, :, 0]
-
-
-def _residuals(plain: Problem, fit: Solution) -> Array:
-    """Of the fits in the plain problem, whose x a constraint may have rescaled."""
-    fitted = plain.A.times(fit.supports, fit.values)
-    directions = unit_rows(fitted)[0]
-    return plain.Y - np.vecdot(directions, plain.Y)[:, None] * directions
 
 
 def _typical_matrix(plain: Problem) -> tuple[Array, Array]:
