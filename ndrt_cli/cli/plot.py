@@ -82,6 +82,7 @@ def plot(
 def _plot_runs(
     folders: list[Path] | None, out: Path | None, together: bool, html: bool, view: "View"
 ) -> None:
+    """Draw these runs together, or else each into its own folder or into one under `out`."""
     from ndrt_cli.experiments.storage.runs import read_run
     from ndrt_cli.report.runs.output import write_study
     from ndrt_cli.report.runs.study import Study

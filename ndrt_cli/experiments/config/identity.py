@@ -69,6 +69,8 @@ class Identity(NamedTuple):
 
 
 def identity_of(config: Config) -> Identity:
+    """A config's protocol, its grid, and a part for each matrix, signal, metric and solver."""
+
     def part(kind: Kind, label: str, settings: dict[str, Any]) -> Part:
         name = settings.get("name")
         if name is None or settings.get("sha256") is None:  # a data file's hash is a setting

@@ -125,7 +125,16 @@ class Config(BaseModel):
             for n, m in [kind.shape[::-1]] if kind.shape else sizes:
                 for noise, snr_db, noise_std in product(self.noise, ratios, deviations):
                     for k in self.sparsities(m):
-                        yield GridPoint(kind.label, signal, n, m, noise, snr_db, noise_std, k)
+                        yield GridPoint(
+                            matrix=kind.label,
+                            signal=signal,
+                            n=n,
+                            m=m,
+                            noise=noise,
+                            snr_db=snr_db,
+                            noise_std=noise_std,
+                            k=k,
+                        )
 
     def row_counts(self, n: int) -> dict[int, float | None]:
         """Each m, with the share of n that it stands for if the config gives shares."""

@@ -102,6 +102,7 @@ class _Replayer:
         self._runner = self._new_runner()
 
     def __call__(self, rows: list[Row], times: int = 1, *, afresh: bool = False) -> list[Row]:
+        """Solve each row again so many `times`, in new processes if that is to be `afresh`."""
         again = []
         for group in self._groups:
             ours = [row for row in rows if row.algorithm in group]

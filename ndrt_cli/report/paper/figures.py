@@ -71,6 +71,7 @@ def paper_charts(runs: PaperRuns, view: View) -> dict[str, Chart]:
 
 
 def _draw(figure: _Figure, runs: PaperRuns, view: View) -> Iterator[Drawing]:
+    """One of the paper's figures, with two panels. They share a legend if they share a run."""
     names = [panel.run for panel in figure.panels]
     caveats = [_EXACT, *runs.shortfalls(names)]
     has_one_run = len(set(names)) == 1

@@ -60,6 +60,7 @@ def tally_of(solvers: dict[str, Thresholds]) -> Tally:
 
 
 def table1(runs: PaperRuns) -> ReportTable:
+    """The paper's Table 1, and under it a block of our thresholds for each reading of it."""
     cells = [["Success frequency", *map(proper_name, SOLVERS)], _heading("The paper")]
     for percent in PERCENTS:
         levels = [paper.TABLE_1[name][percent] for name in SOLVERS]

@@ -63,6 +63,7 @@ def latex_table(cells: list[list[str]], key_columns: int, footnotes: Sequence[st
 
 
 def _tabular(rows: list[list[str]], columns: list[int], key_columns: int, style: _Style) -> str:
+    """These columns of the rows as one tabular, with a rule above each heading."""
     alignments = "".join("l" if column < key_columns else "r" for column in columns)
     lines = [rf"\noindent\begin{{tabular}}{{{alignments}}}", r"\hline"]
     for number, row in enumerate(rows):

@@ -151,7 +151,9 @@ def draw_lines(study: Study, measure: Measure, along: str) -> Iterator[Drawing]:
         with new_drawing(len(shown), frame, 2 if measures[1:] else None) as drawing:
             size = 4.0 if len(shown) == 1 and (study.view.width or 7) >= 5 else 2.8
             for axes, (place, measure) in zip(drawing.panels, shown, strict=True):
-                legend = draw_panel(axes, study, measure, place, along, size, is_smoothed)
+                legend = draw_panel(
+                    axes, study, measure, place, along, marker_size=size, is_smoothed=is_smoothed
+                )
                 for label, (handle, name, is_absent) in legend.items():
                     is_nowhere = is_absent and len(shown) == 1
                     drawing.legend[label] = handle, f"{name} (none)" if is_nowhere else name
